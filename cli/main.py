@@ -1,0 +1,53 @@
+"""The entry point: the list of commands, and errors turned into exit statuses."""
+
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ..golden_model.errors import CheckFailed, InputError
+
+# Each is a module of this package with a function of the same name.
+COMMANDS: tuple[str, ...] = ()
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for name in COMMANDS:
+    app.command()(getattr(import_module(f".{name}", __package__), name))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"qps-tor {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Simulate, generate and verify the QPS-ToR optical datacenter scheduler."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="qps-tor")
+    except CheckFailed as error:
+        print(f"check failed: {error}", file=sys.stderr)
+        sys.exit(1)
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"error: {place}{error.strerror or error}", file=sys.stderr)
+        sys.exit(2)

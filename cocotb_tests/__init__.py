@@ -1,0 +1,1 @@
+"""cocotb benches that check the exported Verilog against the golden model."""

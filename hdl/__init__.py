@@ -1,0 +1,1 @@
+"""Amaranth components of one ToR's scheduler, and their Verilog export."""

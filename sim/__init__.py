@@ -1,0 +1,1 @@
+"""The network simulator: traffic, data plane and metrics."""

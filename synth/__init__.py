@@ -1,0 +1,1 @@
+"""Synthesis, timing and formal proofs of the RTL."""
