@@ -1,26 +1,35 @@
 """Quantities as people write them (30ms, 100Gbps, 70%), read exactly."""
 
 import re
+import reprlib
 import unicodedata
 from collections.abc import Mapping
 from fractions import Fraction
+from typing import NamedTuple
 
 from ..golden_model.errors import InputError
 
 Quantity = str | int | float
 
 _MAX_CHARACTERS = 100
-_MAX_EXPONENT = 30
+_EXPONENTS = range(-330, 31)
 _QUANTITY = re.compile(
-    r"(?P<digits>[+-]?(?:\d[\d_,]*(?:[ ']\d{3})*(?:[.,]\d*)?|\.\d+))"
-    r"(?:[eE](?P<exponent>[+-]?\d+))?\s*(?P<unit>[^\d\s.,+-][^\d.,]*)?",
+    r"(?P<digits>[+-]?(?:\d+(?:[_.,]\d+|[ ']\d{3}(?!\d))*\.?|\.\d+))"
+    r"(?:[eE](?P<exponent>[+-]?\d+))?\s*(?P<unit>%|[A-Za-z][A-Za-z/]*)?",
     re.ASCII,
 )
-_COMMAS_MARK_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_PLAIN_SIGNS = str.maketrans(
+    {"\N{MINUS SIGN}": "-", "\N{GREEK SMALL LETTER MU}": "u", "\u2019": "'"}
+)
+# Keyed by the decimal mark.
+_DIGITS = {
+    ".": re.compile(r"[+-]?(?:[1-9]\d{0,2}(?:,\d{3})+|\d*)(?:\.\d*)?"),
+    ",": re.compile(r"[+-]?(?:[1-9]\d{0,2}(?:\.\d{3})+|\d*)(?:,\d*)?"),
+}
 
 TIME_UNITS_PS = {"s": 10**12, "ms": 10**9, "us": 10**6, "ns": 10**3, "ps": 1}
 _TIME_PREFIXES = {"s": "", "ms": "milli", "us": "micro", "ns": "nano", "ps": "pico"}
-_TIME_SPELLINGS = {
+TIME_SPELLINGS = {
     spelling: TIME_UNITS_PS[unit]
     for unit, prefix in _TIME_PREFIXES.items()
     for spelling in (unit, f"{unit}ec", f"{unit}ecs", f"{prefix}second", f"{prefix}seconds")
@@ -31,11 +40,62 @@ _RATE_SPELLINGS = {"": 10**9} | {
     for suffix in ("bps", "b/s", "bit/s", "bits/s", "bit", "b", "")
     if prefix + suffix
 }
-_SIZE_SPELLINGS = {"": 1, "b": 1, "byte": 1, "bytes": 1} | {
+SIZE_SPELLINGS = {"b": 1, "byte": 1, "bytes": 1} | {
     prefix + suffix: base**power
     for power, prefix in enumerate("kmgt", start=1)
     for suffix, base in {"": 1000, "b": 1000, "byte": 1000, "bytes": 1000, "ib": 1024}.items()
 }
+
+
+class Numeral(NamedTuple):
+    """A number as written, before its points and commas are given a meaning."""
+
+    digits: str
+    exponent: int
+    unit: str
+
+    @property
+    def decimal_marks(self) -> str:
+        """The decimal marks under which it makes sense: both for 12 and 1,234; one for 0,7."""
+        return "".join(mark for mark, form in _DIGITS.items() if form.fullmatch(self.digits))
+
+    @property
+    def doubtful_mark(self) -> str:
+        """The point or comma that could mark either decimals or thousands, or nothing."""
+        return self.digits.strip("+-0123456789") if len(self.decimal_marks) == 2 else ""
+
+    def value(self, decimal_mark: str = ".", *, distrust: str = ",") -> Fraction:
+        """The exact value. `decimal_mark` settles a doubtful mark, unless that is in `distrust`."""
+        if self.exponent not in _EXPONENTS:
+            raise InputError(f"the exponent of {self.digits}e{self.exponent} is out of range")
+        doubtful = self.doubtful_mark
+        if doubtful and doubtful in distrust:
+            raise InputError(
+                f"{self.digits!r} is ambiguous; write {self.digits.replace(doubtful, '')} "
+                f"for thousands or {self.digits}0 for decimals"
+            )
+        whole, _, decimals = self.digits.partition(
+            decimal_mark if doubtful else self.decimal_marks[0]
+        )
+        digits = int(whole.replace(",", "").replace(".", "") + decimals)
+        return digits * Fraction(10) ** (self.exponent - len(decimals))
+
+
+def read_numeral(text: str) -> Numeral | None:
+    """The parts of a number with an optional unit, or None if `text` is something else."""
+    if len(text) > _MAX_CHARACTERS:
+        return None
+    if not text.isascii():
+        # Full-width digits are digits, but a raised one is not the next digit of its number.
+        if any(unicodedata.category(character) == "No" for character in text):
+            return None
+        text = unicodedata.normalize("NFKC", text).translate(_PLAIN_SIGNS)
+    match = _QUANTITY.fullmatch(text.strip())
+    if not match:
+        return None
+    digits = re.sub("[ '_]", "", match["digits"])
+    numeral = Numeral(digits, int(match["exponent"] or 0), match["unit"] or "")
+    return numeral if numeral.decimal_marks else None
 
 
 def parse_time_ps(value: Quantity) -> int:
@@ -44,7 +104,7 @@ def parse_time_ps(value: Quantity) -> int:
         if number:
             raise InputError(f"the time {value!r} has no unit; add s, ms, us, ns or ps")
         return 0
-    return _whole(number * _scale(value, unit, _TIME_SPELLINGS, "s, ms, us, ns or ps"), value, "ps")
+    return _whole(number * _scale(value, unit, TIME_SPELLINGS, "s, ms, us, ns or ps"), value, "ps")
 
 
 def parse_rate_gbps(value: Quantity) -> int:
@@ -57,7 +117,7 @@ def parse_rate_gbps(value: Quantity) -> int:
 
 def parse_bytes(value: Quantity) -> int:
     number, unit = _split(value, "a size", "10kB")
-    scale = _scale(value, unit, _SIZE_SPELLINGS, "B, kB, MB, GB, KiB, MiB or GiB")
+    scale = _scale(value, unit or "B", SIZE_SPELLINGS, "B, kB, MB, GB, KiB, MiB or GiB")
     return _whole(number * scale, value, "bytes")
 
 
@@ -87,34 +147,10 @@ def _split(value: Quantity, kind: str, example: str) -> tuple[Fraction, str]:
     """The number and the unit that follows it."""
     if isinstance(value, int) and abs(value) >= 10**_MAX_CHARACTERS:
         raise InputError(f"a number of over {_MAX_CHARACTERS} digits is out of range")
-    text = unicodedata.normalize("NFKC", str(value)).strip()
-    text = text.replace("\N{MINUS SIGN}", "-").replace("\N{GREEK SMALL LETTER MU}", "u")
-    if len(text) > _MAX_CHARACTERS:
-        raise InputError(f"{text[:20]!r}... is too long for {kind}")
-    match = _QUANTITY.fullmatch(text)
-    try:
-        number = Fraction(_plain_digits(match["digits"], value) if match else "")
-    except InputError:
-        raise
-    except ValueError:
-        raise InputError(f"{value!r} is not {kind}; write it like {example}") from None
-    assert match
-    exponent = int(match["exponent"] or 0)
-    if abs(exponent) > _MAX_EXPONENT:
-        raise InputError(f"the exponent of {value!r} is out of range")
-    return number * Fraction(10) ** exponent, match["unit"] or ""
-
-
-def _plain_digits(digits: str, value: Quantity) -> str:
-    digits = re.sub("[ '_]", "", digits)
-    if not _COMMAS_MARK_THOUSANDS.fullmatch(digits):
-        return digits.replace(",", ".")
-    if digits.count(",") == 1 and "." not in digits:
-        raise InputError(
-            f"the comma in {value!r} is ambiguous; "
-            f"write {digits.replace(',', '')} or {digits.replace(',', '.')}"
-        )
-    return digits.replace(",", "")
+    numeral = read_numeral(str(value))
+    if numeral is None:
+        raise InputError(f"{reprlib.repr(value)} is not {kind}; write it like {example}")
+    return numeral.value(), numeral.unit
 
 
 def _scale(value: Quantity, unit: str, spellings: Mapping[str, int], advice: str) -> int:

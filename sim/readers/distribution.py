@@ -1,0 +1,341 @@
+"""Flow-size distributions: built in, or from HPCC, TrafficGenerator, Homa, YAPS or opera-sim."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from math import isclose
+from pathlib import Path
+from typing import NamedTuple
+
+from ...golden_model.errors import InputError, unknown_name
+from ..flows import MAX_FLOW_BYTES
+from ..units import SIZE_SPELLINGS, parse_bytes
+from ..workloads import WORKLOADS, SizeDistribution
+from . import table
+from .names import CDF_FORMATS, INTERPOLATIONS, choose, plain_name
+from .table import Columns, NumberStyle, Row
+from .text import error_at, excerpt, read_blocks
+
+MAX_POINTS = 100_000
+_MAX_CHARACTERS = 8_000_000
+_PACKET_BYTES = 1460
+_ROUNDING = 1e-5
+"""How far from 1 a distribution may end, for the digits that its file left out."""
+
+_LAYOUTS = {
+    "hpcc": "HPCC (size, percent)",
+    "trafficgenerator": "TrafficGenerator (size, fraction)",
+    "opera": "opera-sim (size, fraction)",
+    "homa": "Homa (mean, then size, fraction)",
+    "yaps": "YAPS (size, unused, fraction)",
+}
+_UNITS = {name: scale for name, scale in SIZE_SPELLINGS.items() if name not in "kmgt"}
+_UNITS |= dict.fromkeys(("packet", "packets", "pkt", "pkts"), _PACKET_BYTES)
+_SIZE_WORDS = {"size", "sizes", "flowsize", "length", *_UNITS} - {"b"}
+_PERCENT_WORDS = {"%", "percent", "percentage", "pct"}
+_CUMULATIVE_WORDS = {"cdf", "ecdf", "cum", "cumulative", "percentile", "quantile"}
+_SHARE_WORDS = {"fraction", "frac", "probability", "prob", "p", "share", *_PERCENT_WORDS}
+
+
+@dataclass(frozen=True)
+class Workload:
+    distribution: SizeDistribution
+    description: str
+    """One line: the format, unit, interpolation and mean."""
+    warnings: tuple[str, ...] = ()
+
+
+class _Header(NamedTuple):
+    width: int
+    places: tuple[int, int]
+    unit_bytes: int | None
+
+
+class _Point(NamedTuple):
+    line: int
+    size_bytes: float
+    share: float
+
+
+def load_workload(
+    name_or_path: str,
+    *,
+    cdf_format: str | None = None,
+    size_unit: str | None = None,
+    interpolation: str | None = None,
+) -> Workload:
+    """A built-in distribution or a file. The options override what is recognised in the file."""
+    cdf_format = choose("--cdf-format", cdf_format, CDF_FORMATS)
+    interpolation = choose("--interpolation", interpolation, INTERPOLATIONS)
+    name = plain_name(name_or_path)
+    if name in WORKLOADS:
+        if cdf_format or size_unit:
+            raise InputError(f"--cdf-format and --size-unit are for files, but {name} is built in")
+        sizes, fractions = WORKLOADS[name].sizes_bytes, WORKLOADS[name].fractions
+        return _workload(f"{name}: built in, sizes in bytes", sizes, fractions, interpolation)
+    path = Path(name_or_path)
+    if re.fullmatch(r"[\w -]*\.?", name) and not (name and path.exists()):
+        unknown = unknown_name("workload", name_or_path, WORKLOADS)
+        raise InputError(f"{unknown} (no file has that name either)")
+    unit_bytes = None if size_unit is None else _unit_bytes(size_unit)
+    return _DistributionFile(path, cdf_format, unit_bytes).read(interpolation)
+
+
+def _unit_bytes(size_unit: str) -> int:
+    name = plain_name(size_unit)
+    if name.isalpha() and name not in _UNITS:
+        raise unknown_name("--size-unit", size_unit, ("bytes", "kB", "KiB", "MB", "MiB", "packets"))
+    unit_bytes = _UNITS.get(name) or parse_bytes(size_unit)
+    if not 0 < unit_bytes <= MAX_FLOW_BYTES:
+        raise InputError(f"--size-unit must be from 1 to {MAX_FLOW_BYTES:,} bytes, not {size_unit}")
+    return unit_bytes
+
+
+def _distribution(
+    sizes: Sequence[float], fractions: Sequence[float], interpolation: str
+) -> SizeDistribution:
+    points = list(zip(sizes, fractions, strict=True))
+    if interpolation == "step":
+        steps = zip(sizes, pairwise([0.0, *fractions]), strict=True)
+        points = [(size, end) for size, ends in steps for end in ends]
+    elif fractions[0] > 0:
+        points.insert(0, (sizes[0], 0.0))
+    return SizeDistribution(tuple(size for size, _ in points), tuple(end for _, end in points))
+
+
+def _workload(
+    source: str,
+    sizes: Sequence[float],
+    fractions: Sequence[float],
+    interpolation: str | None,
+    warnings: Sequence[str] = (),
+) -> Workload:
+    distribution = _distribution(sizes, fractions, interpolation or "linear")
+    between = "as steps" if interpolation == "step" else "linear"
+    description = (
+        f"{source}, {len(sizes):,} points, {between}, mean {distribution.mean_bytes:,.0f} B"
+    )
+    return Workload(distribution, description, tuple(warnings))
+
+
+class _DistributionFile:
+    def __init__(self, path: Path, cdf_format: str | None, unit_bytes: int | None) -> None:
+        self.path = path
+        self.warnings: list[str] = []
+        blocks = read_blocks(path, max_characters=_MAX_CHARACTERS)
+        rows: list[Row] = []
+        for block in blocks:
+            rows += table.rows_of(block)
+            if len(rows) > MAX_POINTS + table.SAMPLE_ROWS:
+                break
+        self.separator = table.find_separator(rows)
+        self.preamble, self.rows = self._divide(rows)
+        self.header = self._find_header()
+        self.columns = self._find_columns(cdf_format)
+        self.three_columns = not self.header and self._width() == 3
+        self.format = cdf_format or ("yaps" if self.three_columns else None)
+        self.unit_bytes = unit_bytes or self._find_unit()
+
+    def read(self, interpolation: str | None) -> Workload:
+        cells = [self._pick(row) for row in self.rows]
+        sample = cells[: table.SAMPLE_ROWS]
+        style = table.find_number_style(
+            self.separator,
+            (cell for pair in sample for cell in pair),
+            (size for size, _ in sample if self.unit_bytes == 1),
+        )
+        if not self.header and self._is_swapped(cells[-1], style):
+            cells = [pair[::-1] for pair in cells]
+        points = [self._point(row, pair, style) for row, pair in zip(self.rows, cells, strict=True)]
+        if all(a.size_bytes >= b.size_bytes and a.share >= b.share for a, b in pairwise(points)):
+            points.reverse()
+        self._check_rising(points)
+        marked_percent = any(share.endswith("%") for _, share in cells)
+        total = self._find_total(points, marked_percent)
+        sizes = [point.size_bytes for point in points]
+        fractions = [point.share / points[-1].share for point in points]
+        step_mean = _distribution(sizes, fractions, "step").mean_bytes
+        has_mean = self._check_stated_mean(step_mean, style)
+        layout = self.format or ("homa" if has_mean else self._two_column_format(total))
+        unit = "bytes" if self.unit_bytes == 1 else f"units of {self.unit_bytes:,} B"
+        workload = _workload(
+            f"{self.path}: {_LAYOUTS[layout]}, sizes in {unit}",
+            sizes,
+            fractions,
+            interpolation or ("step" if layout == "homa" else "linear"),
+            self.warnings,
+        )
+        if workload.distribution.mean_bytes < 1:
+            raise InputError(f"{self.path}: the mean size is under 1 byte; set --size-unit")
+        return workload
+
+    def _divide(self, rows: list[Row]) -> tuple[list[Row], list[Row]]:
+        """The rows above the table, and the table."""
+        for first, row in enumerate(rows[: table.SAMPLE_ROWS]):
+            if table.is_data(row, self.separator):
+                body = [row for row in rows[first:] if not table.is_comment(row.text)]
+                if len(body) > MAX_POINTS or len(rows) > MAX_POINTS + table.SAMPLE_ROWS:
+                    raise InputError(f"{self.path}: more than the limit of {MAX_POINTS:,} points")
+                return rows[:first], body
+        found = f"line {rows[0].line} is {excerpt(rows[0].text)}" if rows else "the file is empty"
+        raise InputError(f"{self.path}: no rows of a size and a cumulative probability; {found}")
+
+    def _filled_columns(self) -> list[int]:
+        sample = self.rows[: table.SAMPLE_ROWS]
+        return table.filled_columns([table.split_cells(row.text, self.separator) for row in sample])
+
+    def _width(self) -> int:
+        return len(self._filled_columns())
+
+    def _find_header(self) -> _Header | None:
+        width = self._filled_columns()[-1] + 1
+        units: list[str] = []
+        for row in reversed(self.preamble):
+            names = table.header_cells(row, self.separator)
+            fits = len(names) == width or (
+                len(names) > width and self.separator in row.text.strip()
+            )
+            if self.separator == table.SPACES or table.is_comment(row.text):
+                fits = len(names) == width
+            header = fits and _read_header(table.with_units(names, units))
+            if header and not (table.is_units_row(names) and row != self.preamble[0]):
+                return header
+            units = names if table.is_units_row(names) else []
+        return _read_header(units) if units else None
+
+    def _find_columns(self, cdf_format: str | None) -> Columns:
+        if self.header:
+            return Columns(self.separator, self.header.width, self.header.places)
+        filled = self._filled_columns()
+        first = self.rows[0]
+        if len(filled) == 3 and cdf_format is None:
+            middle = Columns(self.separator, filled[-1] + 1, (filled[1],))
+            if len({self._pick(row, middle)[0] for row in self.rows}) > 1:
+                raise error_at(
+                    self.path,
+                    first.line,
+                    "three columns without names are ambiguous; for packets, an unused column and "
+                    "a fraction give --cdf-format yaps, or else add a header with size and cdf",
+                )
+        elif len(filled) != (3 if cdf_format == "yaps" else 2):
+            expected = "three of YAPS" if cdf_format == "yaps" else "two (size and cdf)"
+            hint = "; a list of flows goes to --flows" if len(filled) > 3 else ""
+            cause = f"found {len(filled)} columns in {excerpt(first.text)}, not the {expected}"
+            raise error_at(self.path, first.line, cause + hint)
+        return Columns(self.separator, filled[-1] + 1, (filled[0], filled[-1]))
+
+    def _find_unit(self) -> int:
+        if self.header and self.header.unit_bytes:
+            return self.header.unit_bytes
+        if self.format == "yaps":
+            return _PACKET_BYTES
+        for row in self.preamble:
+            if mention := re.search(r"\b([kMG]i?B|packets|pkts)\b", row.text, re.IGNORECASE):
+                self._warn(row, f"mentions {mention[0]}, but sizes were read as bytes", "size-unit")
+                break
+        return 1
+
+    def _pick(self, row: Row, columns: Columns | None = None) -> list[str]:
+        try:
+            return (columns or self.columns).pick(row.text)
+        except InputError as error:
+            raise error_at(self.path, row.line, error) from None
+
+    def _is_swapped(self, last: list[str], style: NumberStyle) -> bool:
+        """Whether the probabilities come first, which shows in the last row."""
+        try:
+            share, size = (style.read(cell, "value", {"%": 1}, 1) for cell in last)
+        except InputError:
+            return False
+        return share in (1, 100) and size > 100
+
+    def _point(self, row: Row, cells: list[str], style: NumberStyle) -> _Point:
+        try:
+            size_bytes = style.read(cells[0], "size", _UNITS, self.unit_bytes)
+            share = style.read(cells[1], "cumulative probability", {"%": 1}, 1)
+        except InputError as error:
+            raise error_at(self.path, row.line, error) from None
+        if size_bytes > MAX_FLOW_BYTES:
+            cause = f"the size {cells[0]} is over the limit of {MAX_FLOW_BYTES:,} bytes"
+            raise error_at(self.path, row.line, cause)
+        return _Point(row.line, float(size_bytes), float(share))
+
+    def _check_rising(self, points: list[_Point]) -> None:
+        for before, point in pairwise(points):
+            if point.size_bytes < before.size_bytes:
+                cause = (
+                    f"the size falls from {before.size_bytes:,.10g} to {point.size_bytes:,.10g} B"
+                )
+                raise error_at(self.path, point.line, f"{cause}; sort the rows by size")
+            if point.share < before.share:
+                cause = f"the distribution falls from {before.share:.10g} to {point.share:.10g}"
+                raise error_at(self.path, point.line, f"{cause}; it must be cumulative")
+
+    def _find_total(self, points: list[_Point], marked_percent: bool) -> int:
+        """What the distribution ends at: 1 or 100."""
+        totals: tuple[int, ...] = (1, 100)
+        if marked_percent or self.format == "hpcc":
+            totals = (100,)
+        elif self.format and not self.three_columns:
+            totals = (1,)
+        last = points[-1]
+        for total in totals:
+            if isclose(last.share, total, rel_tol=_ROUNDING):
+                if not isclose(last.share, total):
+                    cause = f"ends at {last.share:.10g}, which was scaled to {total}"
+                    self.warnings.append(f"{self.path}, line {last.line}: {cause}")
+                return total
+        advice = "is the file cut short, or not cumulative?"
+        if last.share in (1, 100) and not marked_percent:
+            advice = "check --cdf-format"
+        ends = " or ".join(map(str, totals))
+        cause = f"the distribution ends at {last.share:.10g}, not at {ends}; {advice}"
+        raise error_at(self.path, last.line, cause)
+
+    def _check_stated_mean(self, step_mean: float, style: NumberStyle) -> bool:
+        """Whether the file begins, as Homa's do, with its mean."""
+        for row in self.preamble:
+            cell = table.lone_number(row, self.separator)
+            if cell is None:
+                continue
+            try:
+                stated = float(style.read(cell, "mean", _UNITS, self.unit_bytes))
+            except InputError as error:
+                raise error_at(self.path, row.line, error) from None
+            if isclose(stated, step_mean, rel_tol=0.01):
+                return True
+            if self.format is None and stated != len(self.rows) * self.unit_bytes:
+                raise error_at(
+                    self.path,
+                    row.line,
+                    f"{cell} stands alone, but is not the mean that a Homa file begins with "
+                    f"({step_mean / self.unit_bytes:,.1f}); complete the row, or give --cdf-format",
+                )
+            if self.format == "homa":
+                self._warn(row, f"states a mean of {cell}, unlike the points", "interpolation")
+        return False
+
+    def _two_column_format(self, total: int) -> str:
+        if total == 100:
+            return "hpcc"
+        return "opera" if self.separator == "," else "trafficgenerator"
+
+    def _warn(self, row: Row, cause: str, flag: str) -> None:
+        self.warnings.append(f"{self.path}, line {row.line}: {cause}; see --{flag}")
+
+
+def _read_header(names: list[str]) -> _Header | None:
+    """Find the size and the probability among column names."""
+    words = [set(table.words_of(name)) for name in names]
+    shares = [place for place, name in enumerate(words) if name & _CUMULATIVE_WORDS]
+    shares = shares or [place for place, name in enumerate(words) if name & _SHARE_WORDS]
+    sizes = [
+        place for place, name in enumerate(words) if name & _SIZE_WORDS and place not in shares
+    ]
+    if len(names) == 2 and len(sizes + shares) == 1:
+        sizes, shares = sizes or [1 - shares[0]], shares or [1 - sizes[0]]
+    if len(sizes) != 1 or len(shares) != 1:
+        return None
+    unit_bytes = max((_UNITS[word] for word in words[sizes[0]] if word in _UNITS), default=None)
+    return _Header(len(names), (sizes[0], shares[0]), unit_bytes)
