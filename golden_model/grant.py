@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from .arrays import NOBODY, Ints
+from .bits import lowest_set_bit
 
 VACANT = -1
 """The rank of a place on the shortlist that no request holds."""
@@ -43,21 +44,13 @@ def knock_out(shortlist: Shortlist, plane: int, rank: int, src: int, free: int) 
     shortlist.free[plane, place] = free
 
 
-def earliest_slot(free: int) -> int:
-    """The index of the lowest set bit, of which there must be one."""
-    slot = 0
-    while not (free >> slot) & 1:
-        slot += 1
-    return slot
-
-
 def make_grants(shortlist: Shortlist, plane: int, output_free: int, grants: Grants) -> None:
     """Give each request, heaviest first, its earliest common slot, and empty the shortlist."""
     for place in range(shortlist.rank.shape[1]):
         common = int(shortlist.free[plane, place]) & output_free
         grants.src[plane, place] = NOBODY
         if shortlist.rank[plane, place] != VACANT and common:
-            slot = earliest_slot(common)
+            slot = lowest_set_bit(common)
             grants.src[plane, place] = shortlist.src[plane, place]
             grants.slot[plane, place] = slot
             output_free &= ~(1 << slot)

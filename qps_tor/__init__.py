@@ -1,3 +1,32 @@
-"""QPS-ToR: a scheduler for reconfigurable optical datacenter networks."""
+"""QPS-ToR: a scheduler for reconfigurable optical datacenter networks.
+
+The names here, and the components of `qps_tor.hdl`, are the public API. The rest may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .golden_model.errors import CheckFailed, InputError
+
+if TYPE_CHECKING:
+    from .golden_model.params import Params
+    from .sim.config import Config
+    from .sim.result import Result
+    from .sim.simulation import simulate
 
 __version__ = "1.0.0"
+__all__ = ["CheckFailed", "Config", "InputError", "Params", "Result", "simulate"]
+
+# Imported at first use, so that the command line and hardware users do not wait for Numba.
+_HOMES = {
+    "Params": ".golden_model.params",
+    "Config": ".sim.config",
+    "Result": ".sim.result",
+    "simulate": ".sim.simulation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)

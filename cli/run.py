@@ -1,0 +1,83 @@
+"""`qps-tor run`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from . import settings
+from .display import number, progress_bar, warn
+from .options import Json
+
+if TYPE_CHECKING:
+    from ..sim.result import Result
+
+
+def run(
+    scheduler: settings.Scheduler = None,
+    workload: settings.Workload = None,
+    pattern: settings.Pattern = None,
+    load: settings.Load = None,
+    duration: settings.Duration = None,
+    seed: settings.Seed = None,
+    flows: settings.Flows = None,
+    flows_out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write each flow and its FCT, as CSV or Parquet.")
+    ] = None,
+    tors: settings.Tors = None,
+    planes: settings.Planes = None,
+    window: settings.Window = None,
+    knockout: settings.Knockout = None,
+    speedup: settings.Speedup = None,
+    backend: settings.Backend = None,
+    config_file: settings.ConfigFile = None,
+    assignments: settings.Assignments = None,
+    as_json: Json = False,
+) -> None:
+    """Simulate one network, and print its FCT and goodput."""
+    overrides = settings.given_settings(locals())
+    from ..sim.config import Config
+    from ..sim.config_file import merged_settings
+
+    with merged_settings(config_file, overrides) as values:
+        config = Config(**values)
+    from ..sim.network import Progress
+    from ..sim.simulation import simulate
+
+    with progress_bar("preparing; a first run compiles for up to a minute") as update:
+
+        def show(now: Progress) -> None:
+            text = f"{now.simulated_ps / 1e9:.2f} ms, {now.live_flows:,} live flows"
+            update(text, now.simulated_ps, max(now.duration_ps, now.simulated_ps * 1.01))
+
+        result = simulate(config, flows_out=flows_out, progress=show)
+    for message in result.warnings:
+        warn(message)
+    print(result.model_dump_json() if as_json else summary(result))
+
+
+def summary(result: "Result") -> str:
+    config = result.config
+    within_racks = f", {result.intra_rack_flows:,} more within racks" * bool(
+        result.intra_rack_flows
+    )
+    lines = [
+        f"{config.scheduler} on {config.tors} ToRs, {config.planes} planes, "
+        f"{result.measured_us / 1000:g} ms, seed {config.seed}",
+        f"  traffic   {result.traffic}",
+        f"  flows     {result.flows:,}, {result.unfinished_flows:,} unfinished{within_racks}",
+        f"  goodput   {result.goodput:.3f} at an offered load of {result.offered_load:.3f}",
+        f"  FCT       mean {number(result.fct_mean_us)} µs, p99 {number(result.fct_p99_us)} µs",
+        f"  mice FCT  mean {number(result.mice_fct_mean_us)} µs, "
+        f"p99 {number(result.mice_fct_p99_us)} µs",
+        f"  digest    {result.schedule_digest}",
+        "",
+        f"  {'from size (B)':>13}{'flows':>12}{'mean µs':>11}{'p99 µs':>11}{'slowdown':>10}",
+    ]
+    lines += [
+        f"  {size.min_bytes:>13,}{size.flows:>12,}{number(size.fct_mean_us):>11}"
+        f"{number(size.fct_p99_us):>11}{number(size.slowdown_mean):>10}"
+        for size in result.by_size
+        if size.flows
+    ]
+    return "\n".join(lines)

@@ -1,0 +1,64 @@
+"""The options that `run` and `sweep` share: each is a setting of a run, given as text."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from ..golden_model.errors import InputError
+
+
+def _option(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=text)
+
+
+Scheduler = Annotated[
+    str | None,
+    _option("NAME", "qps-tor (default), qps-tor-informed, negotiator, rotornet, or a FILE.py."),
+]
+Workload = Annotated[
+    str | None, _option("NAME", "hadoop (default), websearch, google, or a distribution's file.")
+]
+Pattern = Annotated[
+    str | None, _option("NAME", "uniform (default), skewed, permutation, incast, all-to-all, ring.")
+]
+Load = Annotated[str | None, _option("LOAD", "Offered load, as 0.7 (default) or 70%.")]
+Duration = Annotated[
+    str | None, _option("TIME", "How long flows arrive: 30ms, or all of a flow file.")
+]
+Seed = Annotated[str | None, _option("N", "Seed of traffic and schedulers (1).")]
+Flows = Annotated[str | None, _option("FILE", "Take the flows from a file.")]
+Tors = Annotated[str | None, _option("N", "Number of ToRs (128).")]
+Planes = Annotated[str | None, _option("N", "Optical planes (8).")]
+Window = Annotated[str | None, _option("N", "Epochs in the sliding window (16).")]
+Knockout = Annotated[str | None, _option("N", "Requests that an output keeps per plane (3).")]
+Speedup = Annotated[str | None, _option("X", "Optical capacity over the hosts' capacity (1).")]
+Backend = Annotated[str | None, _option("NAME", "compiled (default), python or rtl.")]
+ConfigFile = Annotated[
+    Path | None, Option("--config", metavar="FILE.toml", help="Settings; flags override them.")
+]
+Assignments = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Any other setting; see docs/simulator.md."),
+]
+
+
+def given_settings(arguments: dict[str, Any]) -> dict[str, str]:
+    """The settings among a command's `arguments` that the user gave, with those of `--set`."""
+    from ..sim.config import Config, check_key
+
+    settings = {
+        key: value
+        for key, value in arguments.items()
+        if key in Config.model_fields and value is not None
+    }
+    for assignment in arguments["assignments"] or ():
+        name, equals, value = assignment.partition("=")
+        key = name.strip().lower().replace("-", "_")
+        if not equals:
+            raise InputError(f"--set takes KEY=VALUE, not {assignment!r}")
+        check_key(key)
+        if key in settings:
+            raise InputError(f"{key} is set twice on the command line")
+        settings[key] = value.strip()
+    return settings

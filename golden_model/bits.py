@@ -1,0 +1,31 @@
+"""Sets of ToRs as rows of 32-bit words, and the round-robin arbiter that the baselines use."""
+
+from .arrays import NOBODY, Ints
+
+
+def lowest_set_bit(word: int) -> int:
+    return (word & -word).bit_length() - 1
+
+
+def words_for(members: int) -> int:
+    return (members + 31) >> 5
+
+
+def set_member(words: Ints, member: int, present: bool) -> None:
+    others = int(words[member >> 5]) & ~(1 << (member & 31))
+    words[member >> 5] = others | (int(present) << (member & 31))
+
+
+def round_robin(these: Ints, those: Ints, pointer: int) -> int:
+    """The first member of both sets at or after `pointer`, going round; or NOBODY."""
+    index = pointer >> 5
+    ahead = -1 << (pointer & 31)
+    # The pointer's own word is seen twice: first above the pointer, last below it.
+    for _ in range(len(these) + 1):
+        index = index if index < len(these) else 0
+        common = int(these[index]) & int(those[index]) & ahead
+        if common:
+            return (index << 5) + lowest_set_bit(common)
+        index += 1
+        ahead = -1
+    return NOBODY

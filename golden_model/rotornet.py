@@ -1,0 +1,70 @@
+"""RotorNet (Mellette et al., SIGCOMM 2017): the predefined phase all epoch long, and RotorLB.
+
+A link serves relayed data for its peer, then direct data for its peer, and then offers what room
+is left to data that the peer will relay. The functions here decide which data that is.
+"""
+
+from typing import NamedTuple
+
+from .arrays import NOBODY, Ints
+from .bits import round_robin, set_member
+from .errors import InputError
+from .params import Params
+
+RELAY_INTERVALS = 2
+"""A ToR takes data to relay while it holds at most so many intervals' worth for that output."""
+
+
+class RotorRules(NamedTuple):
+    tors: int
+    planes: int
+    interval_ps: int
+    cells: int
+    """Per interval."""
+    cell_bytes: int
+    interval_bytes: int
+
+
+class RotorLB(NamedTuple):
+    """[tor] A sender reads its peer's `room` without delay, which favours RotorNet."""
+
+    excess: Ints
+    """The set of destinations with more queued than one interval carries."""
+    room: Ints
+    """The set of destinations for which the ToR will relay."""
+    pointer: Ints
+
+
+def rotor_rules(params: Params) -> RotorRules:
+    """Stretch the intervals over the epoch, and cut each into equal cells of at least a slot."""
+    interval_ps = params.epoch_ps // params.intervals
+    wire_bytes = params.wire_bytes(interval_ps - params.guard_ps)
+    cells = max(1, wire_bytes // params.wire_bytes(params.slot_ps))
+    cell_bytes = wire_bytes // cells - params.header_bytes
+    if cell_bytes <= 0:
+        raise InputError(f"RotorNet's interval of {interval_ps} ps has no room for data")
+    return RotorRules(
+        params.tors, params.planes, interval_ps, cells, cell_bytes, cells * cell_bytes
+    )
+
+
+def excess_bytes(rules: RotorRules, voq_bytes: int) -> int:
+    """What the next direct connection cannot carry. Only this may be relayed."""
+    return voq_bytes - rules.interval_bytes
+
+
+def note_queue(
+    rules: RotorRules, balancer: RotorLB, tor: int, dst: int, voq_bytes: int, relayed_bytes: int
+) -> None:
+    """Take note of what `tor` now holds for `dst`."""
+    has_room = voq_bytes + relayed_bytes <= RELAY_INTERVALS * rules.interval_bytes
+    set_member(balancer.excess[tor], dst, excess_bytes(rules, voq_bytes) > 0)
+    set_member(balancer.room[tor], dst, has_room)
+
+
+def choose_relay(balancer: RotorLB, src: int, peer: int) -> int:
+    """The destination, in turn, of the next cell that `peer` relays for `src`; or NOBODY."""
+    dst = round_robin(balancer.excess[src], balancer.room[peer], int(balancer.pointer[src]))
+    if dst != NOBODY:
+        balancer.pointer[src] = dst + 1
+    return dst

@@ -1,0 +1,227 @@
+"""All the settings of one run."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from ..golden_model.errors import InputError, unknown_name
+from ..golden_model.params import VARIANTS, Params
+from .flows import MAX_FLOW_BYTES, MAX_TIME_PS
+from .units import (
+    format_time,
+    parse_bytes,
+    parse_count,
+    parse_fraction,
+    parse_rate_gbps,
+    parse_time_ps,
+)
+
+SCHEDULERS = (*VARIANTS, "negotiator", "rotornet")
+PATTERNS = ("uniform", "skewed", "permutation", "incast", "all-to-all", "ring")
+DEFAULT_DURATION = "30ms"
+MAX_DURATION = "1000s"
+MAX_LOAD = 2
+PATH_KEYS = ("scheduler", "workload", "flows")
+"""The settings that may name a file."""
+
+
+class SettingError(InputError):
+    """One setting cannot work. `key` lets the reader of a file add the line."""
+
+    def __init__(self, message: str, key: str = "") -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def _choice(kind: str, known: tuple[str, ...], value: object) -> str:
+    name = str(value).strip().lower().replace("_", "-")
+    if name not in known:
+        raise unknown_name(kind, str(value), known)
+    return name
+
+
+def _one_of(kind: str, *known: str) -> BeforeValidator:
+    return BeforeValidator(partial(_choice, kind, known))
+
+
+def _path(value: object) -> object:
+    return fspath(value) if isinstance(value, PathLike) else value
+
+
+def _scheduler(value: object) -> str:
+    name = str(_path(value))
+    return name if name.endswith(".py") else _choice("scheduler", SCHEDULERS, name)
+
+
+def _time(most_ps: int, value: Any) -> str:
+    time_ps = parse_time_ps(value)
+    if not 0 <= time_ps <= most_ps:
+        raise InputError(f"{value} is not between 0 and {format_time(most_ps)}")
+    return format_time(time_ps)
+
+
+def _load(value: Any) -> float:
+    load = parse_fraction(value)
+    if load > MAX_LOAD:
+        hint = f"; for {load:g}% write {load / 100:g} or {load:g}%" if load <= 100 else ""
+        raise InputError(f"{value} is above the limit of {MAX_LOAD}, where 1 is full load{hint}")
+    return load
+
+
+def _parsed(parse: Callable[[Any], object]) -> BeforeValidator:
+    return BeforeValidator(lambda value: parse(value))
+
+
+Count = Annotated[int, _parsed(parse_count)]
+Size = Annotated[int, _parsed(parse_bytes)]
+Fraction = Annotated[float, _parsed(parse_fraction)]
+Time = Annotated[str, _parsed(partial(_time, MAX_TIME_PS))]
+Duration = Annotated[str, _parsed(partial(_time, parse_time_ps(MAX_DURATION)))]
+FileOrName = Annotated[str, _parsed(_path)]
+
+
+class Config(BaseModel):
+    """One run. Times carry a unit, as in "30ms". docs/simulator.md explains each setting."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    scheduler: Annotated[str, _parsed(_scheduler)] = "qps-tor"
+    backend: Annotated[str, _one_of("backend", "compiled", "python", "rtl")] = "compiled"
+    seed: Count = Field(1, ge=0, lt=2**32)
+    duration: Duration | None = None
+    drain: Duration | None = None
+    max_live_flows: Count = Field(100_000_000, ge=1, le=1_000_000_000)
+
+    workload: FileOrName = "hadoop"
+    load: Annotated[float, _parsed(_load)] = Field(0.7, ge=1e-9)
+    speedup: Fraction = Field(1.0, ge=1, le=100)
+    pattern: Annotated[str, _one_of("pattern", *PATTERNS)] = "uniform"
+    hot_fraction: Fraction = Field(0.125, gt=0, lt=1)
+    hot_share: Fraction = Field(0.25, ge=0, le=1)
+    incast_degree: Count = Field(32, ge=1)
+    incast_period: Duration = "100us"
+    burst_bytes: Size = Field(64_000, ge=1, le=MAX_FLOW_BYTES)
+
+    flows: FileOrName | None = None
+    hosts_per_tor: Count | None = Field(None, ge=1)
+    flow_format: str | None = None
+    time_unit: str | None = None
+    cdf_format: str | None = None
+    size_unit: Annotated[str, _parsed(str)] | None = None
+    interpolation: str | None = None
+
+    tors: Count = Params.tors
+    planes: Count = Params.planes
+    link_rate: Annotated[int, _parsed(parse_rate_gbps)] = Params.link_gbps
+    propagation: Time = format_time(Params.propagation_ps)
+    guard: Time = format_time(Params.guard_ps)
+    interval: Time = format_time(Params.interval_ps)
+    slot: Time = format_time(Params.slot_ps)
+    scheduled_slots: Count = Params.scheduled_slots
+    control_bytes: Size = Params.control_bytes
+    header_bytes: Size = Params.header_bytes
+    piggyback: bool = Params.piggyback
+    framing: Annotated[str, _one_of("framing", "cells", "packed")] = "cells"
+    priorities: bool = True
+    second_level_bytes: Size = Field(1_000, ge=1, le=MAX_FLOW_BYTES)
+    third_level_bytes: Size = Field(10_000, ge=1, le=MAX_FLOW_BYTES)
+
+    window: Count = Params.window
+    knockout: Count = Params.knockout
+    divided: bool = Params.divided
+    threshold_piggybacks: Count = Params.threshold_piggybacks
+    queue_lead: Time = format_time(Params.queue_lead_ps)
+    weight_bits: Count | None = None
+    advert_slots: Count | None = None
+    depth: Count = Field(3, ge=2, le=3)
+    pointers: Annotated[str, _one_of("pointer rule", "rrm", "islip")] = "rrm"
+
+    message_loss: Fraction = Field(0.0, ge=0, le=1)
+    failed_links: Count = Field(0, ge=0)
+    fail_at: Time = format_time(0)
+    repair_at: Time | None = None
+
+    def __init__(self, /, **settings: Any) -> None:
+        for key in settings:
+            check_key(key)
+        try:
+            super().__init__(**settings)
+        except ValidationError as error:
+            raise _explain(error) from None
+
+    def with_changes(self, **changes: Any) -> "Config":
+        return Config(**self.model_dump() | changes)
+
+    def input_files(self) -> list[Path]:
+        """The files that the run reads."""
+        paths = [Path(name) for key in PATH_KEYS if (name := getattr(self, key))]
+        return [path for path in paths if path.is_file()]
+
+    @property
+    def params(self) -> Params:
+        """The parameters that the golden model and the RTL share with this run."""
+        values = {name: getattr(self, key) for key, name in _PARAMS.items()}
+        values |= {f"{key}_ps": parse_time_ps(getattr(self, key)) for key in _TIMES}
+        values = {name: value for name, value in values.items() if value is not None}
+        if self.scheduler in VARIANTS:
+            return Params.for_scheduler(self.scheduler, **values)
+        # The others have no window, and must not pay for the longer message of a large one.
+        return replace(Params(**values), window=2, advert_slots=0)
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        try:
+            ports = self.params.tors * self.params.planes
+        except InputError as error:
+            name = str(error).split()[0]
+            key = "link_rate" if name == "link_gbps" else name.removesuffix("_ps")
+            raise SettingError(str(error), key) from None
+        is_qps = self.scheduler in VARIANTS
+        repaired_first = self.repair_at and parse_time_ps(self.repair_at) <= parse_time_ps(
+            self.fail_at
+        )
+        only_qps = f"needs one of the schedulers {', '.join(VARIANTS)}"
+        for key, is_wrong, cause in (
+            ("duration", self.duration == format_time(0), "must be above 0"),
+            ("incast_period", self.incast_period == format_time(0), "must be above 0"),
+            ("backend", self.backend == "rtl" and not is_qps, f"rtl {only_qps}"),
+            ("message_loss", self.message_loss and not is_qps, only_qps),
+            ("failed_links", self.failed_links and not is_qps, only_qps),
+            ("failed_links", self.failed_links > ports, f"is above the {ports} links there are"),
+            ("repair_at", repaired_first, "must be later than fail_at"),
+            ("pattern", self.flows and self.pattern != "uniform", "cannot apply to a flow file"),
+            (
+                "third_level_bytes",
+                self.third_level_bytes < self.second_level_bytes,
+                "must be at least second_level_bytes",
+            ),
+        ):
+            if is_wrong:
+                raise SettingError(f"{key} {cause}", key)
+        return self
+
+
+_TIMES = ("propagation", "guard", "interval", "slot", "queue_lead")
+_PARAMS = {key: key for key in Config.model_fields if hasattr(Params, key)} | {
+    "link_rate": "link_gbps"
+}
+
+
+def check_key(key: str) -> None:
+    if key not in Config.model_fields:
+        raise SettingError(str(unknown_name("setting", key, Config.model_fields)), key)
+
+
+def _explain(error: ValidationError) -> SettingError:
+    first = error.errors()[0]
+    cause = first.get("ctx", {}).get("error")
+    if isinstance(cause, SettingError):
+        return cause
+    key = str(first["loc"][0])
+    reason = cause or f"{first['msg'].removeprefix('Input ')}, not {first['input']!r}"
+    return SettingError(f"{key}: {reason}", key)

@@ -1,0 +1,42 @@
+"""Settings from a TOML file, with those of the command line on top."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..golden_model.errors import InputError
+from .config import PATH_KEYS, SettingError
+
+
+def _beside(folder: Path, value: Any) -> Any:
+    """A file that a configuration names is looked for beside it first."""
+    if isinstance(value, list):
+        return [_beside(folder, item) for item in value]
+    if isinstance(value, str) and Path(value).suffix and (folder / value).is_file():
+        return str(folder / value)
+    return value
+
+
+@contextmanager
+def merged_settings(path: Path | None, overrides: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Yield the settings. An error about one that came from the file gets its line."""
+    if path is None:
+        yield overrides
+        return
+    from .readers.settings import read_settings
+
+    file = read_settings(path)
+    values: dict[str, Any] = {}
+    for name, content in file.values.items():
+        # Tables only group keys for the reader's eye.
+        for key, value in content.items() if isinstance(content, dict) else [(name, content)]:
+            if key in values:
+                raise InputError(f"{file.place(key)}: {key} is set twice")
+            values[key] = _beside(path.parent, value) if key in PATH_KEYS else value
+    try:
+        yield values | overrides
+    except SettingError as error:
+        if error.key in values and error.key not in overrides:
+            raise InputError(f"{file.place(error.key)}: {error}") from None
+        raise

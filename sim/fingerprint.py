@@ -1,0 +1,27 @@
+"""Hashes of the source code, so that nothing made by other code is ever reused."""
+
+from functools import cache
+from pathlib import Path
+
+from .. import golden_model
+from ..cache import fingerprint
+
+_SIM = Path(__file__).parent
+_GOLDEN_MODEL = Path(golden_model.__file__).parent
+
+
+def _hash_folders(*folders: Path) -> str:
+    sources = [path for folder in folders for path in sorted(folder.glob("*.py"))]
+    return fingerprint(*(path.read_bytes() for path in sources))
+
+
+@cache
+def kernel_fingerprint() -> str:
+    """All that Numba compiles."""
+    return _hash_folders(_GOLDEN_MODEL, _SIM / "kernels")
+
+
+@cache
+def model_fingerprint() -> str:
+    """All that a result depends on."""
+    return _hash_folders(_GOLDEN_MODEL, _SIM / "kernels", _SIM, _SIM / "readers")

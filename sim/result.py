@@ -1,0 +1,85 @@
+"""What a run measured, and its stored form."""
+
+import json
+from os import PathLike
+from pathlib import Path
+from typing import Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from ..files import write_text
+from ..golden_model.errors import InputError
+from .config import Config
+
+FORMAT_VERSION = 1
+
+
+class SizeClass(BaseModel):
+    """The finished flows of at least `min_bytes` and under `max_bytes`."""
+
+    model_config = ConfigDict(frozen=True)
+
+    min_bytes: int
+    max_bytes: int | None
+    flows: int
+    fct_mean_us: float | None
+    fct_p99_us: float | None
+    slowdown_mean: float | None
+    slowdown_p99: float | None
+
+
+class Result(BaseModel):
+    """docs/simulator.md defines each figure. One that no finished flow backs is None."""
+
+    model_config = ConfigDict(frozen=True)
+
+    offered_load: float
+    goodput: float
+    flows: int
+    unfinished_flows: int
+    intra_rack_flows: int
+    fct_mean_us: float | None
+    fct_p50_us: float | None
+    fct_p99_us: float | None
+    fct_max_us: float | None
+    mice_fct_mean_us: float | None
+    mice_fct_p99_us: float | None
+    slowdown_mean: float | None
+    slowdown_p99: float | None
+    fairness: float | None
+    by_size: tuple[SizeClass, ...]
+    matched_fraction: float | None
+    counters: dict[str, int]
+    measured_us: float
+    epoch_us: float
+    epochs: int
+    schedule_digest: str
+    traffic: str
+    warnings: tuple[str, ...]
+    config: Config
+    version: str
+    code_fingerprint: str
+    format_version: int = FORMAT_VERSION
+
+    def save(self, path: str | PathLike[str]) -> None:
+        write_text(Path(path), self.model_dump_json(indent=1) + "\n")
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Self:
+        """Open what `save`, a sweep or `qps-tor run --json` stored."""
+        try:
+            stored = json.loads(Path(path).read_bytes())
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
+        except ValueError as error:
+            raise InputError(f"{path} is not a QPS-ToR result: {error}") from None
+        version = stored.get("format_version") if isinstance(stored, dict) else None
+        if not isinstance(version, int):
+            raise InputError(f"{path} is not a QPS-ToR result: it has no format_version")
+        if version > FORMAT_VERSION:
+            raise InputError(f"{path} has format version {version}; upgrade QPS-ToR to open it")
+        try:
+            return cls.model_validate(stored)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise InputError(f"{path} is damaged: {first['loc'][0]}: {first['msg']}") from None
