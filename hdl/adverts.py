@@ -1,0 +1,94 @@
+"""Informed sampling: which destinations take part in each plane's draw."""
+
+from functools import reduce
+from operator import or_
+
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import stream
+from amaranth.lib.data import ArrayLayout
+from amaranth.lib.wiring import Component, In, Out
+
+from ..golden_model.params import Params
+from . import layouts
+from .pipeline import Write, flag, lowest_set_bit, merge, pick, ram, register
+from .tree import lane_bits, row_bits
+
+SURVEY_CYCLES = 4
+"""From the survey's last row to the first row that may be filtered."""
+
+FILTER_CYCLES = 4
+"""From a row's number to its `filtered` weights."""
+
+_LANES_PER_GROUP = 4
+
+
+class AdvertFilter(Component):
+    """Keeps this epoch's advertisements, and masks rows of weights by them.
+
+    The `weights` of a `row` come one cycle after its number. A first scan, with `survey`, finds
+    the slots in which some destination with a weight is free; then comes one scan per `plane`.
+    `forget` wipes the `row`'s advertisements and the survey's result.
+    """
+
+    def __init__(self, params: Params) -> None:
+        self._params = params
+        weights = ArrayLayout(params.weight_bits, 1 << lane_bits(params))
+        super().__init__(
+            {
+                "advert": In(stream.Signature(layouts.advert(params), always_ready=True)),
+                "free": In(layouts.free_bits(params)),
+                "row": In(row_bits(params)),
+                "plane": In(range(params.planes)),
+                "survey": In(1),
+                "forget": In(1),
+                "weights": In(weights),
+                "filtered": Out(weights),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        adverts = self._store(m)
+        wanted = self._survey(m, adverts)
+        free = [bits[: self._params.advertised_slots] for bits in self.free]
+        matchable = pick(self.plane, [a & b for a, b in zip(wanted, free, strict=True)])
+        earliest = register(m, "earliest", lowest_set_bit(register(m, "matchable", matchable)))
+        plane = register(m, "advert_plane", self.plane)
+        for lane, advert in enumerate(adverts):
+            offered = register(m, f"offered_{lane}", pick(plane, list(advert)))
+            takes_part = register(m, f"takes_part_{lane}", (earliest & ~offered) == 0)
+            weight = register(m, f"weight_{lane}", self.weights[lane], cycles=2)
+            filtered = register(m, f"filtered_{lane}", Mux(takes_part, weight, 0))
+            m.d.comb += self.filtered[lane].eq(filtered)
+        return m
+
+    def _store(self, m: Module) -> list:
+        """Each lane's advertisement in `row`, a cycle later."""
+        advert, bits = self.advert, lane_bits(self._params)
+        row = register(m, "write_row", Mux(self.forget, self.row, advert.p.src[bits:]))
+        free = register(m, "write_free", Mux(self.forget, 0, advert.p.free))
+        adverts = []
+        for lane in range(1 << bits):
+            arrives = advert.valid & (advert.p.src[:bits] == lane)
+            write = Write(
+                flag(m, f"write_{lane}", self.forget | arrives), row[: len(self.row)], free
+            )
+            word = register(m, f"advert_{lane}", ram(m, f"adverts_{lane}", write, self.row))
+            adverts.append(layouts.advert_bits(self._params)(word))
+        return adverts
+
+    def _survey(self, m: Module, adverts: list) -> list[Value]:
+        """[plane] The advertised slots of all destinations that have a weight."""
+        has_weight = register(m, "has_weight", Cat(weight.any() for weight in self.weights))
+        words = [register(m, f"surveyed_{i}", word.as_value()) for i, word in enumerate(adverts)]
+        groups = []
+        for first in range(0, len(words), _LANES_PER_GROUP):
+            lanes = slice(first, first + _LANES_PER_GROUP)
+            groups.append(register(m, f"group_{first}", merge(has_weight[lanes], words[lanes])))
+        wanted = Signal(layouts.advert_bits(self._params), reset_less=True)
+        surveying = flag(m, "surveying", self.survey, cycles=3)
+        with m.If(self.forget):
+            m.d.sync += wanted.eq(0)
+        with m.Elif(surveying):
+            m.d.sync += wanted.eq(reduce(or_, groups, wanted.as_value()))
+        return list(wanted)

@@ -1,0 +1,200 @@
+"""The input side: weigh the queues, and draw one destination per plane in proportion."""
+
+from typing import NamedTuple
+
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import stream
+from amaranth.lib.wiring import Component, In, Out
+
+from ..golden_model.generator import RANDOM_BITS
+from ..golden_model.params import Params
+from . import layouts
+from .adverts import FILTER_CYCLES, SURVEY_CYCLES, AdvertFilter
+from .backlog import Backlog, backlog_startup, weigh_cycles
+from .generator import DRAW_CYCLES, GENERATOR_STARTUP, Generator
+from .pipeline import Timeline, Write, banked_ram, flag, register
+from .tree import SumTree, build_cycles, descent_cycles, lane_bits, row_bits
+
+
+class _Plan(NamedTuple):
+    """The cycles of a round, counted from its start."""
+
+    first_scan: int
+    tree_scan: int
+    trees: int
+    last_draw: int
+    done: int
+
+
+def _plan(params: Params) -> _Plan:
+    rows = 1 << row_bits(params)
+    first_scan = weigh_cycles(params) + 1
+    if params.advert_slots:
+        # Each plane draws from its own tree, as soon as that is built.
+        tree_scan, trees = first_scan + rows - 1 + SURVEY_CYCLES, params.planes
+        last_draw = tree_scan + trees * rows - 1 + FILTER_CYCLES + build_cycles(params)
+    else:
+        tree_scan, trees = first_scan, 1
+        last_draw = tree_scan + rows + build_cycles(params) + params.planes - 1
+    done = last_draw + DRAW_CYCLES + descent_cycles(params) + 1
+    return _Plan(first_scan, tree_scan, trees, last_draw, done)
+
+
+def sampler_latency(params: Params) -> int:
+    """Cycles from the transfer on `start` to the first one with `requests` valid."""
+    return _plan(params).done
+
+
+def sampler_startup(params: Params) -> int:
+    """Cycles from the first one without reset to the first one in which the inputs are ready."""
+    return max(backlog_startup(params), GENERATOR_STARTUP)
+
+
+class Sampler(Component):
+    """Draws one request per plane, exactly `sampler_latency` cycles after each start.
+
+    What is transferred up to and in the cycle of a start counts for it. From then until the
+    requests are taken, no input is ready.
+
+    Members
+    -------
+    tor_id, seed
+        Held from reset on.
+    queue
+        A destination's new queue length. The ToR's own id, or one out of range, gets no weight.
+    booking
+        Slots booked or used up; each takes a slot's bytes off the backlog. A destination's sum
+        must stay within 0 to planes × (window + 2). `queue` waits while this is valid.
+    advert
+        Only if `params.advert_slots`: an output's free slots, which count for one start.
+    start
+        The input's free slots. A plane with none asks nobody.
+    requests
+        Its payload stays as it is until the next start.
+    """
+
+    def __init__(self, params: Params) -> None:
+        self._params = params
+        members = {
+            "tor_id": In(params.id_bits),
+            "seed": In(RANDOM_BITS),
+            "queue": In(stream.Signature(layouts.queue_update(params))),
+            "booking": In(stream.Signature(layouts.booking(params))),
+            "start": In(stream.Signature(layouts.free_bits(params))),
+            "requests": Out(stream.Signature(layouts.requests(params))),
+        }
+        if params.advert_slots:
+            members["advert"] = In(stream.Signature(layouts.advert(params)))
+        super().__init__(members)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        params, plan = self._params, _plan(self._params)
+        starts = self.start.valid & self.start.ready
+        startup = Timeline.after_reset(m, sampler_startup(params) - 1)
+        timeline = Timeline(m, "round", starts, plan.done - 1)
+        self._handshake(m, startup.last, starts, timeline.last)
+
+        free = Signal(layouts.free_bits(params))
+        m.submodules.tree = tree = SumTree(params, (plan.trees - 1).bit_length())
+        if params.advert_slots:
+            self._scan_informed(m, startup, timeline, tree, free)
+            draw, total = tree.total_valid, tree.total
+        else:
+            draw, total = self._scan(m, timeline, tree)
+        no_weight = flag(m, "no_weight", draw & (total == 0))
+        with m.If(starts):
+            m.d.sync += free.eq(self.start.payload)
+        with m.Elif(no_weight):
+            m.d.sync += free.eq(0)
+        m.d.comb += [
+            request.free.eq(bits) for request, bits in zip(self.requests.p, free, strict=True)
+        ]
+        self._draw(m, tree, draw, total)
+        return m
+
+    def _handshake(self, m: Module, started_up: Value, starts: Value, finishes: Value) -> None:
+        idle = self.start.ready
+        taken = self.requests.valid & self.requests.ready
+        m.d.sync += [
+            idle.eq(started_up | taken | (idle & ~starts)),
+            self.requests.valid.eq(finishes | (self.requests.valid & ~taken)),
+        ]
+        m.d.comb += [self.booking.ready.eq(idle), self.queue.ready.eq(idle & ~self.booking.valid)]
+        if self._params.advert_slots:
+            m.d.comb += self.advert.ready.eq(idle)
+
+    def _weights(self, m: Module, row: Value) -> Value:
+        """The weights in `row`, a cycle later."""
+        m.submodules.backlog = backlog = Backlog(self._params)
+        m.d.comb += backlog.tor_id.eq(self.tor_id)
+        for ours, theirs in ((self.queue, backlog.queue), (self.booking, backlog.booking)):
+            m.d.comb += [theirs.valid.eq(ours.valid & ours.ready), theirs.p.eq(ours.p)]
+        write = Write(backlog.valid, backlog.dst, backlog.weight)
+        lanes = banked_ram(m, "weights", write, lane_bits(self._params), row)
+        return Cat(register(m, f"lane_{index}", lane) for index, lane in enumerate(lanes))
+
+    def _scan(self, m: Module, timeline: Timeline, tree: SumTree) -> tuple[Value, Value]:
+        """Build one tree for all planes. Returns when to draw, and below what."""
+        params, plan = self._params, _plan(self._params)
+        scan = timeline.sweep(plan.tree_scan, 1 << row_bits(params))
+        m.d.comb += [
+            tree.row_valid.eq(flag(m, "row_valid", scan.active)),
+            tree.position.eq(register(m, "position", scan.index)),
+            tree.row.eq(self._weights(m, scan.index)),
+        ]
+        with m.If(tree.total_valid):
+            total = register(m, "total", tree.total)
+        draw = timeline.during(plan.last_draw - params.planes + 1, params.planes)
+        return draw, Mux(tree.total_valid, tree.total, total)
+
+    def _scan_informed(
+        self, m: Module, startup: Timeline, timeline: Timeline, tree: SumTree, free: Signal
+    ) -> None:
+        """Survey the advertisements, build each plane's tree, and then forget them."""
+        params, plan = self._params, _plan(self._params)
+        bits = row_bits(params)
+        rows = 1 << bits
+        # These run a cycle early, so that the RAMs get their address from a register.
+        survey = timeline.sweep(plan.first_scan - 1, rows)
+        scan = timeline.sweep(plan.tree_scan - 1, plan.trees * rows)
+        wipes = timeline.sweep(plan.tree_scan - 1 + plan.trees * rows, rows), startup.sweep(1, rows)
+        row = register(
+            m, "row", (survey.index | scan.index | wipes[0].index | wipes[1].index)[:bits]
+        )
+
+        m.submodules.adverts = adverts = AdvertFilter(params)
+        m.d.comb += [
+            adverts.advert.valid.eq(self.advert.valid & self.advert.ready),
+            adverts.advert.p.eq(self.advert.p),
+            adverts.free.eq(free),
+            adverts.row.eq(row),
+            adverts.plane.eq(register(m, "plane", scan.index[bits:])),
+            adverts.survey.eq(flag(m, "survey", survey.active)),
+            adverts.forget.eq(flag(m, "forget", wipes[0].active | wipes[1].active)),
+            adverts.weights.eq(self._weights(m, row)),
+            tree.row_valid.eq(flag(m, "row_valid", scan.active, cycles=1 + FILTER_CYCLES)),
+            tree.position.eq(register(m, "position", scan.index, cycles=1 + FILTER_CYCLES)),
+            tree.row.eq(adverts.filtered),
+        ]
+
+    def _draw(self, m: Module, tree: SumTree, draw: Value, total: Value) -> None:
+        """Send a random point down the tree, and shift its leaf into the requests."""
+        params = self._params
+        m.submodules.generator = generator = Generator(params.id_bits, len(total))
+        m.d.comb += [
+            generator.tor_id.eq(self.tor_id),
+            generator.seed.eq(self.seed),
+            generator.draw.eq(draw),
+            generator.bound.eq(total),
+            tree.point.eq(generator.point),
+            tree.point_tree.eq(register(m, "point_tree", tree.total_tree, cycles=DRAW_CYCLES)),
+        ]
+        dst, weight = tree.leaf, tree.weight
+        drawn = flag(m, "drawn", draw, cycles=DRAW_CYCLES + descent_cycles(params))
+        for plane in reversed(range(params.planes)):
+            with m.If(drawn):
+                dst = register(m, f"dst_{plane}", dst)
+                weight = register(m, f"weight_{plane}", weight)
+            request = self.requests.p[plane]
+            m.d.comb += [request.dst.eq(dst), request.weight.eq(weight)]

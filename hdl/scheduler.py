@@ -1,0 +1,271 @@
+"""One ToR's QPS-ToR scheduler: the sampler, the grant logic and the windows, joined."""
+
+from typing import Any, NamedTuple
+
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import stream
+from amaranth.lib.wiring import Component, In, Out
+
+from ..golden_model.generator import RANDOM_BITS
+from ..golden_model.params import Params
+from . import layouts
+from .grant import FIRST_GRANT_CYCLES, NEXT_GRANT_CYCLES, GrantLogic
+from .pipeline import Timeline, flag, pick, register
+from .receiver import (
+    CHECK_CYCLES,
+    COUNT_CYCLES,
+    FILTER_CYCLES,
+    GrantCheck,
+    MessageFilter,
+    count_ones,
+)
+from .sampler import Sampler, sampler_latency, sampler_startup
+from .transmitter import TRANSMIT_CYCLES, Transmitter
+from .tree import row_bits
+from .window import Window
+
+# A message may come in with the strobe, in cycle 0. Its grants must be booked before the slide.
+_SLIDE = FILTER_CYCLES + CHECK_CYCLES + 1
+_START = FILTER_CYCLES + CHECK_CYCLES + COUNT_CYCLES
+
+
+class CycleCounts(NamedTuple):
+    """Exact, whatever the traffic. Cycle 0 is that of the strobe's transfer, unless stated."""
+
+    startup: int
+    """The inputs are first ready, counted from the first cycle without reset."""
+    matching: int
+    """The matching is valid."""
+    message: int
+    """The first message is valid. This is the latency: the last one may come in in cycle 0."""
+    reopen: int
+    """The inputs are ready again."""
+    counters: int
+    """The fault counters include a message, counted from its transfer."""
+
+
+def cycle_counts(params: Params) -> CycleCounts:
+    last_grant = FIRST_GRANT_CYCLES + (params.knockout - 1) * NEXT_GRANT_CYCLES
+    decided = _START + max(sampler_latency(params), last_grant + 1)
+    return CycleCounts(
+        startup=sampler_startup(params),
+        matching=_SLIDE + 2,
+        message=decided - 1 + TRANSMIT_CYCLES,
+        reopen=decided + 1 + params.planes,
+        counters=_START + 1,
+    )
+
+
+class Scheduler(Component):
+    """One ToR's whole scheduler. `cycle_counts` gives its timing, and docs/hardware.md the rest.
+
+    Members
+    -------
+    tor_id, seed, cold_start
+        Held from reset on. Without `cold_start`, the ToR assumes that the others are running,
+        and grants no slot that it may have granted before the reset.
+    queue
+        A destination's new queue length.
+    rx
+        Received messages, in any order.
+    epoch
+        The strobe that begins an epoch. What is transferred up to and in its cycle counts for
+        it. It waits until the last epoch's messages and matching have been taken.
+    tx
+        After each strobe, one message for each other ToR, in predefined-phase order.
+    matching
+        After each strobe, the peers in that epoch's scheduled phase.
+    malformed_count, late_count, repeated_count, refused_grant_count
+        Dropped messages and grants.
+    deadline_missed
+        A strobe has had to wait for an output. Only a reset clears this.
+    """
+
+    def __init__(self, params: Params) -> None:
+        self._params = params
+        super().__init__(
+            {
+                "tor_id": In(params.id_bits),
+                "seed": In(RANDOM_BITS),
+                "cold_start": In(1),
+                "queue": In(stream.Signature(layouts.queue_update(params))),
+                "rx": In(stream.Signature(layouts.message(params))),
+                "epoch": In(stream.Signature(layouts.strobe(params))),
+                "tx": Out(stream.Signature(layouts.addressed_message(params))),
+                "matching": Out(stream.Signature(layouts.matching(params))),
+                "malformed_count": Out(layouts.COUNTER_BITS),
+                "late_count": Out(layouts.COUNTER_BITS),
+                "repeated_count": Out(layouts.COUNTER_BITS),
+                "refused_grant_count": Out(layouts.COUNTER_BITS),
+                "deadline_missed": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        params, cycles = self._params, cycle_counts(self._params)
+        parts = _Parts(
+            MessageFilter(params),
+            GrantCheck(params),
+            Sampler(params),
+            GrantLogic(params),
+            Window(params),
+            Window(params),
+            Transmitter(params),
+        )
+        for name, part in parts._asdict().items():
+            m.submodules[name] = part
+        for part in (parts.filter, parts.sampler, parts.transmitter):
+            m.d.comb += part.tor_id.eq(self.tor_id)
+
+        strobe = self.epoch.valid & self.epoch.ready
+        startup = Timeline.after_reset(m, cycles.startup - 1)
+        timeline = Timeline(m, "epoch", strobe, cycles.reopen - 1)
+        self._handshake(m, parts, strobe, startup.last | timeline.last)
+        offered = register(m, "offered_epoch", self.epoch.p)
+        with m.If(timeline.at(1)):
+            epoch = register(m, "this_epoch", offered)
+            m.d.sync += parts.filter.started.eq(1)
+
+        slide, start = timeline.at(_SLIDE), timeline.at(_START)
+        m.d.comb += [
+            parts.sending.slide.eq(slide),
+            parts.hearing.slide.eq(slide),
+            parts.hearing.block.eq(startup.last & ~self.cold_start),
+        ]
+        self._receive(m, parts, timeline, epoch.number)
+        self._request(m, parts, start, epoch.ports_up)
+        self._book(m, parts, timeline, slide)
+        self._grant(m, parts, start, epoch.ports_up)
+        self._transmit(m, parts, timeline, epoch)
+        self._match(m, parts, timeline, epoch.ports_up)
+        return m
+
+    def _handshake(self, m: Module, parts: "_Parts", strobe: Value, opens: Value) -> None:
+        is_open, owes_messages, owes_matching = self.rx.ready, Signal(), Signal()
+        matching_taken = self.matching.valid & self.matching.ready
+        m.d.sync += [
+            is_open.eq(opens | (is_open & ~strobe)),
+            owes_messages.eq(strobe | (owes_messages & ~parts.transmitter.sent_all)),
+            owes_matching.eq(strobe | (owes_matching & ~matching_taken)),
+        ]
+        owes = owes_messages | owes_matching
+        m.d.comb += self.epoch.ready.eq(is_open & ~owes)
+        with m.If(self.epoch.valid & owes):
+            m.d.sync += self.deadline_missed.eq(1)
+
+    def _receive(self, m: Module, parts: "_Parts", timeline: Timeline, number: Value) -> None:
+        guard, check = parts.filter, parts.check
+        forgetting = timeline.sweep(2, 1 << row_bits(self._params))
+        m.d.comb += [
+            guard.epoch.eq(number),
+            guard.forget.eq(forgetting.active),
+            guard.forget_row.eq(forgetting.index),
+            guard.received.valid.eq(self.rx.valid & self.rx.ready),
+            guard.received.p.eq(self.rx.p),
+            check.message.valid.eq(guard.accepted.valid),
+            check.message.p.eq(guard.accepted.p),
+            self.malformed_count.eq(guard.malformed_count),
+            self.late_count.eq(guard.late_count),
+            self.repeated_count.eq(guard.repeated_count),
+            self.refused_grant_count.eq(check.refused_count),
+        ]
+
+    def _request(self, m: Module, parts: "_Parts", start: Value, ports_up: Value) -> None:
+        sampler, accepted = parts.sampler, parts.filter.accepted
+        m.d.comb += [
+            sampler.seed.eq(self.seed),
+            sampler.queue.valid.eq(self.queue.valid & self.rx.ready),
+            sampler.queue.p.eq(self.queue.p),
+            self.queue.ready.eq(sampler.queue.ready & self.rx.ready),
+            sampler.start.valid.eq(start),
+            sampler.start.p.eq(_if_up(ports_up, parts.sending.requestable)),
+            sampler.requests.ready.eq(1),
+        ]
+        if self._params.advert_slots:
+            m.d.comb += [
+                sampler.advert.valid.eq(accepted.valid),
+                sampler.advert.p.src.eq(accepted.p.src),
+                sampler.advert.p.free.eq(accepted.p.advert),
+            ]
+
+    def _book(self, m: Module, parts: "_Parts", timeline: Timeline, slide: Value) -> None:
+        """Book the grants that arrive. This epoch's slots count as booked until after its draws."""
+        params, check, booking = self._params, parts.check, parts.sampler.booking
+        m.d.comb += [check.free.eq(parts.sending.grantable), parts.sending.book.eq(check.grants)]
+        with m.If(slide):
+            for asked, request in zip(check.asked, parts.sampler.requests.p, strict=True):
+                m.d.sync += [asked.valid.eq(request.free.any()), asked.tor.eq(request.dst)]
+
+        good = Cat(grant.valid for grant in check.grants)
+        books = flag(m, "books", good.any())
+        granter = register(m, "granter", check.grants[0].tor)
+        releasing = timeline.sweep(cycle_counts(params).reopen - params.planes - 2, params.planes)
+        used = register(m, "used", pick(releasing.index, list(parts.sending.current)))
+        used = layouts.peers(params).elem_shape(used)
+        releases = flag(m, "releases", releasing.active) & used.valid
+        slots = count_ones(m, "granted_slots", good)
+        m.d.sync += [
+            booking.valid.eq(books | releases),
+            booking.p.dst.eq(Mux(books, granter, used.tor)),
+        ]
+        m.d.comb += booking.p.slots.eq(Mux(flag(m, "uses_up", releases), -1, slots))
+
+    def _grant(self, m: Module, parts: "_Parts", start: Value, ports_up: Value) -> None:
+        logic, accepted = parts.grant, parts.filter.accepted
+        m.d.comb += [
+            logic.request.valid.eq(accepted.valid),
+            logic.request.p.src.eq(accepted.p.src),
+            logic.request.p.epoch.eq(accepted.p.epoch),
+            logic.request.p.weight.eq(accepted.p.weight),
+            logic.request.p.free.eq(accepted.p.free),
+            logic.start.valid.eq(start),
+            logic.start.p.eq(_if_up(ports_up, parts.hearing.grantable)),
+            logic.grants.ready.eq(1),
+            parts.hearing.book.eq(logic.grants.p),
+        ]
+        for booked, grant in zip(parts.hearing.book, logic.grants.p, strict=True):
+            m.d.comb += booked.valid.eq(logic.grants.valid & grant.valid)
+
+    def _transmit(self, m: Module, parts: "_Parts", timeline: Timeline, epoch: Any) -> None:
+        params, transmitter = self._params, parts.transmitter
+        grants = parts.grant.grants.p
+        for place in reversed(range(params.knockout)):
+            with m.If(parts.grant.grants.valid):
+                grants = register(m, f"grants_{place}", grants)
+            m.d.comb += transmitter.grants[place].eq(grants)
+        advert = [bits[: params.advertised_slots] for bits in parts.hearing.advertisable]
+        m.d.comb += [
+            transmitter.start.eq(timeline.at(cycle_counts(params).message - TRANSMIT_CYCLES)),
+            transmitter.epoch.eq(epoch.number),
+            transmitter.requests.eq(parts.sampler.requests.p),
+            transmitter.advert.eq(register(m, "advert", _if_up(epoch.ports_up, advert))),
+            self.tx.valid.eq(transmitter.tx.valid),
+            self.tx.p.eq(transmitter.tx.p),
+            transmitter.tx.ready.eq(self.tx.ready),
+        ]
+
+    def _match(self, m: Module, parts: "_Parts", timeline: Timeline, ports_up: Value) -> None:
+        matching = self.matching
+        appears = timeline.at(cycle_counts(self._params).matching - 1)
+        m.d.sync += matching.valid.eq(appears | (matching.valid & ~matching.ready))
+        for name, window in (("send_to", parts.sending), ("hear_from", parts.hearing)):
+            peers = [Mux(peer.valid, peer, 0) for peer in window.current]
+            m.d.comb += matching.p[name].eq(register(m, name, _if_up(ports_up, peers)))
+
+
+class _Parts(NamedTuple):
+    filter: MessageFilter
+    check: GrantCheck
+    sampler: Sampler
+    grant: GrantLogic
+    sending: Window
+    hearing: Window
+    transmitter: Transmitter
+
+
+def _if_up(ports_up: Value, per_plane: Any) -> Value:
+    """Each plane's value, or zero if its port is down."""
+    return Cat(
+        value & up.replicate(len(value)) for up, value in zip(ports_up, per_plane, strict=True)
+    )

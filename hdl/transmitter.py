@@ -1,0 +1,94 @@
+"""The outgoing messages, in the order of the predefined phase."""
+
+from typing import Any
+
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import stream
+from amaranth.lib.data import ArrayLayout
+from amaranth.lib.wiring import Component, In, Out
+
+from ..golden_model.message import EPOCH_BITS
+from ..golden_model.params import Params
+from . import layouts
+from .pipeline import merge, register
+
+TRANSMIT_CYCLES = 3
+"""From `start` to the first message."""
+
+
+class Transmitter(Component):
+    """Tells each other ToR what concerns it, one per cycle. `sent_all` marks the last transfer.
+
+    The other inputs must hold from the cycle after `start` until then.
+    """
+
+    def __init__(self, params: Params) -> None:
+        self._params = params
+        super().__init__(
+            {
+                "start": In(1),
+                "tor_id": In(params.id_bits),
+                "epoch": In(EPOCH_BITS),
+                "requests": In(layouts.requests(params)),
+                "grants": In(ArrayLayout(layouts.grants(params), params.knockout)),
+                "advert": In(layouts.advert_bits(params)),
+                "tx": Out(stream.Signature(layouts.addressed_message(params))),
+                "sent_all": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        tx, message = self.tx, self.tx.p.message
+        advance = tx.ready | ~tx.valid
+        counting, dst = self._count(m, advance)
+        matched = Signal()
+        with m.If(advance):
+            m.d.sync += [matched.eq(counting), tx.valid.eq(matched)]
+            fields = [(tx.p.dst, register(m, "matched_dst", dst))]
+            fields += self._request_fields(m, dst) + self._grant_fields(m, dst)
+            held = [register(m, f"field_{i}", value) for i, (_, value) in enumerate(fields)]
+        m.d.comb += [field.eq(value) for (field, _), value in zip(fields, held, strict=True)]
+        m.d.comb += [
+            message.src.eq(self.tor_id),
+            message.epoch.eq(self.epoch),
+            message.advert.eq(self.advert),
+            self.sent_all.eq(tx.valid & tx.ready & ~matched),
+        ]
+        return m
+
+    def _count(self, m: Module, advance: Value) -> tuple[Value, Value]:
+        """Go through the destinations, from the next ToR up and around to the one before."""
+        tors = self._params.tors
+        counting = Signal()
+        dst = Signal(range(tors), reset_less=True)
+        left = Signal(range(tors), reset_less=True)
+
+        def after(tor: Value) -> Value:
+            return Mux(tor == tors - 1, 0, tor + 1)
+
+        first = register(m, "first_dst", after(self.tor_id))
+        with m.If(self.start):
+            m.d.sync += [counting.eq(1), dst.eq(first), left.eq(tors - 2)]
+        with m.Elif(counting & advance):
+            m.d.sync += [counting.eq(left != 0), dst.eq(after(dst)), left.eq(left - 1)]
+        return counting, dst
+
+    def _request_fields(self, m: Module, dst: Value) -> list[tuple[Any, Value]]:
+        message = self.tx.p.message
+        asks = register(m, "asks", Cat(ask.free.any() & (ask.dst == dst) for ask in self.requests))
+        free = Cat(Mux(bit, ask.free, 0) for bit, ask in zip(asks, self.requests, strict=True))
+        weight = merge(asks, [ask.weight for ask in self.requests])
+        return [(message.free, free), (message.weight, weight)]
+
+    def _grant_fields(self, m: Module, dst: Value) -> list[tuple[Any, Value]]:
+        message = self.tx.p.message
+        granted, slots = [], []
+        for plane in range(self._params.planes):
+            grants = [place[plane] for place in self.grants]
+            hits = Cat(grant.valid & (grant.tor == dst) for grant in grants)
+            answers = register(m, f"answers_{plane}", hits)
+            granted.append(answers.any())
+            slot = merge(answers, [grant.slot for grant in grants])
+            slots.append(slot[: layouts.slot_bits(self._params)])
+        return [(message.granted, Cat(granted)), (message.slot, Cat(slots))]
