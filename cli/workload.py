@@ -27,7 +27,7 @@ def workload(
 ) -> None:
     """Show how a flow-size distribution is read."""
     from ..sim.readers.distribution import load_workload
-    from ..sim.readers.size_summary import percentile_bytes, plot_distribution
+    from ..sim.size_summary import percentile_bytes, plot_distribution
 
     loaded = load_workload(
         source, cdf_format=cdf_format, size_unit=size_unit, interpolation=interpolation

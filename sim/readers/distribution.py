@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 from ...golden_model.errors import InputError, unknown_name
 from ..flows import MAX_FLOW_BYTES
-from ..units import SIZE_SPELLINGS, parse_bytes
+from ..units import SIZE_SPELLINGS, parse_bytes, read_numeral
 from ..workloads import WORKLOADS, SizeDistribution
 from . import table
 from .names import CDF_FORMATS, INTERPOLATIONS, choose, plain_name
 from .table import Columns, NumberStyle, Row
-from .text import error_at, excerpt, read_blocks
+from .text import error_at, excerpt, located, read_blocks
 
 MAX_POINTS = 100_000
 _MAX_CHARACTERS = 8_000_000
@@ -131,11 +131,16 @@ class _DistributionFile:
                 break
         self.separator = table.find_separator(rows)
         self.preamble, self.rows = self._divide(rows)
+        sample = [
+            table.split_cells(row.text, self.separator) for row in self.rows[: table.SAMPLE_ROWS]
+        ]
+        self.filled = table.filled_columns(sample)
+        self.format = cdf_format or ("yaps" if self._has_unused_column(sample) else None)
+        self.format_is_given = cdf_format is not None
         self.header = self._find_header()
-        self.columns = self._find_columns(cdf_format)
-        self.three_columns = not self.header and self._width() == 3
-        self.format = cdf_format or ("yaps" if self.three_columns else None)
+        self.columns = self._find_columns()
         self.unit_bytes = unit_bytes or self._find_unit()
+        self._warn_of_a_skipped_row()
 
     def read(self, interpolation: str | None) -> Workload:
         cells = [self._pick(row) for row in self.rows]
@@ -181,49 +186,58 @@ class _DistributionFile:
         found = f"line {rows[0].line} is {excerpt(rows[0].text)}" if rows else "the file is empty"
         raise InputError(f"{self.path}: no rows of a size and a cumulative probability; {found}")
 
-    def _filled_columns(self) -> list[int]:
-        sample = self.rows[: table.SAMPLE_ROWS]
-        return table.filled_columns([table.split_cells(row.text, self.separator) for row in sample])
-
-    def _width(self) -> int:
-        return len(self._filled_columns())
+    def _has_unused_column(self, sample: list[list[str]]) -> bool:
+        if len(self.filled) != 3:
+            return False
+        middle = self.filled[1]
+        cells = (cell for row in sample for cell in row[middle : middle + 1])
+        return all(re.fullmatch(r"1([.,]0*)?(e[+-]?0+)?", cell, re.IGNORECASE) for cell in cells)
 
     def _find_header(self) -> _Header | None:
-        width = self._filled_columns()[-1] + 1
         units: list[str] = []
         for row in reversed(self.preamble):
             names = table.header_cells(row, self.separator)
-            fits = len(names) == width or (
-                len(names) > width and self.separator in row.text.strip()
-            )
-            if self.separator == table.SPACES or table.is_comment(row.text):
-                fits = len(names) == width
-            header = fits and _read_header(table.with_units(names, units))
-            if header and not (table.is_units_row(names) and row != self.preamble[0]):
+            if table.is_units_row(names) and not units:
+                units = names
+            elif header := self._as_header(table.with_units(names, units), row):
                 return header
-            units = names if table.is_units_row(names) else []
-        return _read_header(units) if units else None
+        return self._as_header(units, self.preamble[-1]) if units else None
 
-    def _find_columns(self, cdf_format: str | None) -> Columns:
+    def _as_header(self, names: list[str], row: Row) -> _Header | None:
+        # Words between spaces may be a title, so they must agree with the table more closely.
+        may_be_prose = self.separator == table.SPACES or table.is_comment(row.text)
+        width = self.filled[-1] + 1
+        if len(names) < width or (may_be_prose and len(names) > width):
+            return None
+        header = _read_header(names)
+        if header and self.format == "yaps" and header.places != (self.filled[0], self.filled[-1]):
+            return None
+        return header
+
+    def _find_columns(self) -> Columns:
         if self.header:
             return Columns(self.separator, self.header.width, self.header.places)
-        filled = self._filled_columns()
-        first = self.rows[0]
-        if len(filled) == 3 and cdf_format is None:
-            middle = Columns(self.separator, filled[-1] + 1, (filled[1],))
-            if len({self._pick(row, middle)[0] for row in self.rows}) > 1:
-                raise error_at(
-                    self.path,
-                    first.line,
-                    "three columns without names are ambiguous; for packets, an unused column and "
-                    "a fraction give --cdf-format yaps, or else add a header with size and cdf",
-                )
-        elif len(filled) != (3 if cdf_format == "yaps" else 2):
-            expected = "three of YAPS" if cdf_format == "yaps" else "two (size and cdf)"
-            hint = "; a list of flows goes to --flows" if len(filled) > 3 else ""
-            cause = f"found {len(filled)} columns in {excerpt(first.text)}, not the {expected}"
-            raise error_at(self.path, first.line, cause + hint)
-        return Columns(self.separator, filled[-1] + 1, (filled[0], filled[-1]))
+        width, first = len(self.filled), self.rows[0]
+        if width == (3 if self.format == "yaps" else 2):
+            return Columns(self.separator, self.filled[-1] + 1, (self.filled[0], self.filled[-1]))
+        cause = f"found {width} columns in {excerpt(first.text)}"
+        if self.format:
+            cause += f", which is not the layout of --cdf-format {self.format}"
+        elif width == 3:
+            cause += (
+                ", which is ambiguous; for packets, an unused column and a fraction give "
+                "--cdf-format yaps, or else add a header that names size and cdf"
+            )
+        else:
+            cause += ", not a size and a cumulative probability; a list of flows goes to --flows"
+        raise error_at(self.path, first.line, cause)
+
+    def _warn_of_a_skipped_row(self) -> None:
+        for row in self.preamble[-1:]:
+            cells = table.split_cells(row.text, self.separator)
+            fits = len(cells) == self.columns.width and not table.is_comment(row.text)
+            if fits and read_numeral(cells[-1]):
+                self._warn(row.line, f"{excerpt(row.text)} was taken for a title")
 
     def _find_unit(self) -> int:
         if self.header and self.header.unit_bytes:
@@ -232,15 +246,14 @@ class _DistributionFile:
             return _PACKET_BYTES
         for row in self.preamble:
             if mention := re.search(r"\b([kMG]i?B|packets|pkts)\b", row.text, re.IGNORECASE):
-                self._warn(row, f"mentions {mention[0]}, but sizes were read as bytes", "size-unit")
+                cause = f"mentions {mention[0]}, but sizes were read as bytes; see --size-unit"
+                self._warn(row.line, cause)
                 break
         return 1
 
-    def _pick(self, row: Row, columns: Columns | None = None) -> list[str]:
-        try:
-            return (columns or self.columns).pick(row.text)
-        except InputError as error:
-            raise error_at(self.path, row.line, error) from None
+    def _pick(self, row: Row) -> list[str]:
+        with located(self.path, row.line):
+            return self.columns.pick(row.text)
 
     def _is_swapped(self, last: list[str], style: NumberStyle) -> bool:
         """Whether the probabilities come first, which shows in the last row."""
@@ -251,11 +264,9 @@ class _DistributionFile:
         return share in (1, 100) and size > 100
 
     def _point(self, row: Row, cells: list[str], style: NumberStyle) -> _Point:
-        try:
+        with located(self.path, row.line):
             size_bytes = style.read(cells[0], "size", _UNITS, self.unit_bytes)
             share = style.read(cells[1], "cumulative probability", {"%": 1}, 1)
-        except InputError as error:
-            raise error_at(self.path, row.line, error) from None
         if size_bytes > MAX_FLOW_BYTES:
             cause = f"the size {cells[0]} is over the limit of {MAX_FLOW_BYTES:,} bytes"
             raise error_at(self.path, row.line, cause)
@@ -277,14 +288,13 @@ class _DistributionFile:
         totals: tuple[int, ...] = (1, 100)
         if marked_percent or self.format == "hpcc":
             totals = (100,)
-        elif self.format and not self.three_columns:
+        elif self.format_is_given:
             totals = (1,)
         last = points[-1]
         for total in totals:
             if isclose(last.share, total, rel_tol=_ROUNDING):
                 if not isclose(last.share, total):
-                    cause = f"ends at {last.share:.10g}, which was scaled to {total}"
-                    self.warnings.append(f"{self.path}, line {last.line}: {cause}")
+                    self._warn(last.line, f"ends at {last.share:.10g}, which was scaled to {total}")
                 return total
         advice = "is the file cut short, or not cumulative?"
         if last.share in (1, 100) and not marked_percent:
@@ -299,10 +309,8 @@ class _DistributionFile:
             cell = table.lone_number(row, self.separator)
             if cell is None:
                 continue
-            try:
+            with located(self.path, row.line):
                 stated = float(style.read(cell, "mean", _UNITS, self.unit_bytes))
-            except InputError as error:
-                raise error_at(self.path, row.line, error) from None
             if isclose(stated, step_mean, rel_tol=0.01):
                 return True
             if self.format is None and stated != len(self.rows) * self.unit_bytes:
@@ -313,7 +321,7 @@ class _DistributionFile:
                     f"({step_mean / self.unit_bytes:,.1f}); complete the row, or give --cdf-format",
                 )
             if self.format == "homa":
-                self._warn(row, f"states a mean of {cell}, unlike the points", "interpolation")
+                self._warn(row.line, f"the stated mean {cell} is not that of the points")
         return False
 
     def _two_column_format(self, total: int) -> str:
@@ -321,8 +329,8 @@ class _DistributionFile:
             return "hpcc"
         return "opera" if self.separator == "," else "trafficgenerator"
 
-    def _warn(self, row: Row, cause: str, flag: str) -> None:
-        self.warnings.append(f"{self.path}, line {row.line}: {cause}; see --{flag}")
+    def _warn(self, line: int, cause: str) -> None:
+        self.warnings.append(f"{self.path}, line {line}: {cause}")
 
 
 def _read_header(names: list[str]) -> _Header | None:
@@ -333,8 +341,8 @@ def _read_header(names: list[str]) -> _Header | None:
     sizes = [
         place for place, name in enumerate(words) if name & _SIZE_WORDS and place not in shares
     ]
-    if len(names) == 2 and len(sizes + shares) == 1:
-        sizes, shares = sizes or [1 - shares[0]], shares or [1 - sizes[0]]
+    if len(names) == 2 and (sizes, shares) in (([0], []), ([], [1])):
+        sizes, shares = [0], [1]
     if len(sizes) != 1 or len(shares) != 1:
         return None
     unit_bytes = max((_UNITS[word] for word in words[sizes[0]] if word in _UNITS), default=None)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
@@ -16,7 +15,7 @@ from . import htsim, table
 from .flow_values import FLOW, Flow, FlowRules, find_columns, read_header, unit_unknown
 from .spool import Records
 from .table import SPACES, Columns, Row
-from .text import Block, error_at, excerpt, read_blocks
+from .text import Block, error_at, excerpt, located, read_blocks
 
 
 class _Layout(NamedTuple):
@@ -75,13 +74,6 @@ class TextFlows:
             cause = f"counts {count:,} flows, but {flows:,} follow; is the file cut short?"
             raise error_at(self.path, row.line, cause)
 
-    @contextmanager
-    def _at(self, row: Row) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise error_at(self.path, row.line, error) from None
-
     def _recognise(self, head: list[Row]) -> None:
         if not head:
             raise InputError(f"{self.path}: no flows; the file is empty")
@@ -134,13 +126,17 @@ class TextFlows:
             units = table.header_cells(below, separator)
             if table.is_units_row(units):
                 names, self._first_line = table.with_units(names, units), below.line + 1
-        self.format = self.format or (self._count and _COUNTED_FORMATS.get(len(names))) or "csv"
+        if not self.format and self._count:
+            self.format = _COUNTED_FORMATS.get(len(names), "")
+        elif not self.format and table.is_comment(row.text) and separator == SPACES:
+            self.format = "opera" if len(names) == _LAYOUTS["opera"].width else ""
+        self.format = self.format or "csv"
         if self.format == "csv":
-            # Above our header, a lone number is part of a title; below it, a broken row.
+            # Our CSV has no count: a lone number is a title above the header, an error below.
             self._count = None
         elif self._count:
             self._first_line = max(self._first_line, self._count[0].line + 1)
-        with self._at(row):
+        with located(self.path, row.line):
             header = read_header(names)
             self._unit_ps = self._unit_ps or header.unit_ps
             if not self._unit_ps and self.format == "csv":
@@ -159,7 +155,7 @@ class TextFlows:
         rows = [row for row in head[first:] if not table.is_comment(row.text)]
         counted = rows[: self._count[1] or 1] if self._count else rows
         filled = table.filled_columns([table.split_cells(row.text, separator) for row in counted])
-        with self._at(rows[0]):
+        with located(self.path, rows[0].line):
             self.format = self.format or self._format_of_width(len(filled), separator)
             layout = _LAYOUTS[self.format]
             if len(filled) < layout.width or (len(filled) > layout.width and self.format != "csv"):
@@ -189,7 +185,7 @@ class TextFlows:
         )
 
     def _set_count(self, row: Row, cell: str) -> None:
-        with self._at(row):
+        with located(self.path, row.line):
             count = parse_count(re.sub(r"(?<=\d)[.,](?=\d{3}\b)", "", cell))
             if count < 0:
                 raise InputError(f"the count of flows {cell} is negative")
@@ -219,10 +215,8 @@ class TextFlows:
         pick = htsim.pick if is_htsim else self._columns.pick
 
         def read_row(index: int) -> Flow:
-            try:
+            with located(self.path, lines[index]):
                 return self.rules.read_exactly(pick(texts[index]))
-            except InputError as error:
-                raise error_at(self.path, lines[index], error) from None
 
         try:
             columns = htsim.load_doubles(texts) if is_htsim else self._load_doubles(texts)
@@ -240,8 +234,7 @@ class TextFlows:
                 raise ValueError("a point may mark thousands")
             texts = text.replace(",", ".").split("\n")
         if separator != SPACES:
-            width = max(width, len(texts[0]) - len(texts[0].rstrip(separator)) + width)
-            width = min(width, texts[0].count(separator) + 1)
+            width = texts[0].count(separator) + 1
         fields = [(str(place), "f8" if place in places else "U1") for place in range(width)]
         delimiter = None if separator == SPACES else separator
         rows = np.loadtxt(texts, fields, comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
@@ -264,9 +257,10 @@ def _find_header(head: list[Row], first: int, separator: str) -> int | None:
     candidates = []
     for index, row in enumerate(head[:first]):
         names = table.header_cells(row, separator)
-        known, fits = len(find_columns(names)), len(names) in widths
+        places = find_columns(names)
+        known, fits = len(places), len(names) in widths
         if table.is_comment(row.text):
-            is_header = fits and known >= 3
+            is_header = fits and (known == 4 or (known == 3 and places.get("src") == 0))
         elif separator == SPACES:
             is_header = known == 4 or (fits and known >= 2)
         else:

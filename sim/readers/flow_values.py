@@ -40,8 +40,8 @@ def find_columns(names: Sequence[str]) -> dict[str, int]:
     places = {}
     for column, aliases in _NAMES.items():
         stems = [_stem(name, column) for name in words]
-        if best := next((aliases.index(a) + 1 for a in aliases if a in stems), None):
-            places[column] = stems.index(aliases[best - 1])
+        if matches := [stems.index(alias) for alias in aliases if alias in stems]:
+            places[column] = matches[0]
     return places
 
 
@@ -62,10 +62,9 @@ def read_header(names: Sequence[str]) -> Header:
     for column in _NAMES:
         if column not in places:
             nearest = get_close_matches(column, others, n=1)
-            hint = f"is {others[nearest[0]]!r} meant to be it?" if nearest else "the header needs"
-            raise InputError(
-                f"no column {column!r}; {hint}{'' if nearest else ' ' + ','.join(_NAMES)}"
-            )
+            if nearest:
+                raise InputError(f"unknown column {others[nearest[0]]!r}; did you mean {column!r}?")
+            raise InputError(f"no column {column!r}; the header needs {','.join(_NAMES)}")
         words = words_of(names[places[column]])
         if [words_of(name) for name in names].count(words) > 1:
             raise InputError(f"two columns are named {names[places[column]]!r}")

@@ -31,7 +31,7 @@ _ASSIGNMENT = re.compile(rf"({_KEY})[=:\uff1d\uff1a][^\S\n]*")
 _TABLE = re.compile(rf"(\[\[?)({_KEY})(\]\]?)")
 _BETWEEN_STATEMENTS = re.compile(r"(?:\s|(?:#|;|//|```|---).*)*")
 _BETWEEN_ITEMS = re.compile(r"(?:\s|#.*)*")
-_END_OF_STATEMENT = re.compile(r"[^\S\n]*[,;]?[^\S\n]*(?:(?:#|//).*)?(?:\n|\Z)")
+_END_OF_STATEMENT = re.compile(r"[^\S\n]*,?[^\S\n]*(?:(?:#|;|//).*)?(?:\n|\Z)")
 _BARE_VALUE = re.compile(r"(?:(?![^\S\n](?://|;))[^#\n])*")
 _BARE_ITEM = re.compile(r"[^,\]}#\n]*")
 
@@ -143,6 +143,8 @@ class _Rewriter:
             raise self._error(f"{key[-1]} has no value")
         if "=" in bare:
             raise self._error(f"{excerpt(bare)} holds a second =; write one setting on each line")
+        if depth and re.fullmatch(r"[\d.%]+(\s+[\d.]+%?)+", bare):
+            raise self._error(f"commas are missing between the numbers {excerpt(bare)}")
         return _scalar(bare)
 
     def _collection(self, key: list[str], depth: int) -> str:

@@ -90,7 +90,7 @@ class Spool:
     def _read(self, span: range) -> Records:
         self._file.seek(span.start * self._pending.itemsize)
         data = self._file.read(len(span) * self._pending.itemsize)
-        return np.frombuffer(data, self._pending.dtype)
+        return np.ndarray(len(span), self._pending.dtype, data)
 
     def _sorted(self, records: Records) -> Records:
         return records.take(np.argsort(records[self._key], kind="stable"))

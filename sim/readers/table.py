@@ -45,19 +45,23 @@ def is_comment(text: str) -> bool:
 
 def split_cells(text: str, separator: str) -> list[str]:
     """The cells of a line, trimmed, without a trailing comment or trailing empty cells."""
+    cells = _all_cells(text, separator)
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _all_cells(text: str, separator: str) -> list[str]:
     if "#" in text or "//" in text:
         text = _TRAILING_COMMENT.sub("", text)
     if separator == SPACES:
         # A no-break space between digits groups thousands.
-        cells = re.findall(r'"[^"]*"|(?:\S|(?<=\d)[\xa0\u202f](?=\d{3}\b))+', text)
+        cells = re.findall(r'"[^"]*"(?!\S)|(?:\S|(?<=\d)[\xa0\u202f](?=\d{3}\b))+', text)
     elif '"' in text:
         cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
     else:
         cells = text.split(separator)
-    cells = [cell.strip().strip("\"'").strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+    return [cell.strip().strip("\"'").strip() for cell in cells]
 
 
 def find_separator(rows: Sequence[Row]) -> str:
@@ -67,7 +71,7 @@ def find_separator(rows: Sequence[Row]) -> str:
     def score(separator: str) -> float:
         by_width: dict[int, float] = defaultdict(float)
         for text in texts:
-            cells = split_cells(text, separator)
+            cells = _all_cells(text, separator)
             filled = list(filter(None, cells))
             if len(filled) > 1:
                 # Rows of words, such as a header, only break ties.
@@ -83,9 +87,10 @@ def _is_number(cell: str) -> bool:
 
 def is_data(row: Row, separator: str) -> bool:
     """Tell data from a title. A row with one spoilt cell is data, so that it gets its error."""
-    filled = list(filter(None, split_cells(row.text, separator)))
-    if is_comment(row.text) or len(filled) < 2:
+    cells = split_cells(row.text, separator)
+    if is_comment(row.text) or len(cells) < 2:
         return False
+    filled = list(filter(None, cells))
     numbers = sum(map(_is_number, filled))
     if 2 * numbers == len(filled):
         return _is_number(filled[0]) or any(map(str.isdigit, filled[0]))
@@ -94,10 +99,10 @@ def is_data(row: Row, separator: str) -> bool:
 
 def lone_number(row: Row, separator: str) -> str | None:
     """The cell of a row that holds one number and nothing else."""
-    filled = list(filter(None, split_cells(row.text, separator)))
-    if len(filled) != 1 or is_comment(row.text) or not _is_number(filled[0]):
+    cells = split_cells(row.text, separator)
+    if len(cells) != 1 or is_comment(row.text) or not _is_number(cells[0]):
         return None
-    return filled[0]
+    return cells[0]
 
 
 def header_cells(row: Row, separator: str) -> list[str]:

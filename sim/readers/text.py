@@ -48,6 +48,15 @@ def error_at(path: Path, line: int, cause: object) -> InputError:
     return InputError(f"{path}, line {line}: {cause}")
 
 
+@contextmanager
+def located(path: Path, line: int) -> Iterator[None]:
+    """Add the file and line to an error raised in the block."""
+    try:
+        yield
+    except InputError as error:
+        raise error_at(path, line, error) from None
+
+
 def excerpt(text: str) -> str:
     """`text` in quotes, short enough for a message."""
     return repr(text if len(text) <= 40 else f"{text[:40]}...")

@@ -110,10 +110,11 @@ def _describe(trace: Trace, source: ParquetFlows | TextFlows) -> str:
     unit = format_time(rules.unit_ps).removeprefix("1")
     sizes = "bytes" if rules.unit_bytes == 1 else f"units of {rules.unit_bytes:,} B"
     ends = "ToRs" if rules.hosts_per_tor == 1 else f"ToRs of {rules.hosts_per_tor} hosts"
+    first, last = format_time(trace.first_start_ps), format_time(trace.last_start_ps)
+    starts = f"at {first}" if first == last else f"from {first} to {last}"
     return (
         f"{source.path}: {_TITLES[source.format]}, sizes in {sizes}, times in {unit}, "
-        f"{trace.flows:,} flow{'s' * (trace.flows != 1)} between {ends}, starting from "
-        f"{format_time(trace.first_start_ps)} to {format_time(trace.last_start_ps)}"
+        f"{trace.flows:,} flow{'s' * (trace.flows != 1)} between {ends}, starting {starts}"
     )
 
 

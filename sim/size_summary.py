@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ...extras import require_extra
-from ...files import atomic_path
-from ...golden_model.errors import InputError
-from ..workloads import SizeDistribution
+from ..extras import require_extra
+from ..files import atomic_path
+from ..golden_model.errors import InputError
+from .workloads import SizeDistribution
 
 
 def percentile_bytes(distribution: SizeDistribution, percent: float) -> float:
