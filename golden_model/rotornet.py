@@ -53,17 +53,29 @@ def excess_bytes(rules: RotorRules, voq_bytes: int) -> int:
     return voq_bytes - rules.interval_bytes
 
 
+def has_room(rules: RotorRules, held_bytes: int) -> bool:
+    """`held_bytes` counts a ToR's own data for an output and the data that it relays there."""
+    return held_bytes <= RELAY_INTERVALS * rules.interval_bytes
+
+
+def relay_bytes(rules: RotorRules, voq_bytes: int, held_bytes: int, room_bytes: int) -> int:
+    """How much to relay of `room_bytes`: cells of the excess, for as long as the peer has room."""
+    allowed = rules.cell_bytes
+    while allowed < room_bytes and has_room(rules, held_bytes + allowed):
+        allowed += rules.cell_bytes
+    return min(allowed, room_bytes, excess_bytes(rules, voq_bytes))
+
+
 def note_queue(
     rules: RotorRules, balancer: RotorLB, tor: int, dst: int, voq_bytes: int, relayed_bytes: int
 ) -> None:
     """Take note of what `tor` now holds for `dst`."""
-    has_room = voq_bytes + relayed_bytes <= RELAY_INTERVALS * rules.interval_bytes
     set_member(balancer.excess[tor], dst, excess_bytes(rules, voq_bytes) > 0)
-    set_member(balancer.room[tor], dst, has_room)
+    set_member(balancer.room[tor], dst, has_room(rules, voq_bytes + relayed_bytes))
 
 
 def choose_relay(balancer: RotorLB, src: int, peer: int) -> int:
-    """The destination, in turn, of the next cell that `peer` relays for `src`; or NOBODY."""
+    """The destination, in turn, of the next data that `peer` relays for `src`; or NOBODY."""
     dst = round_robin(balancer.excess[src], balancer.room[peer], int(balancer.pointer[src]))
     if dst != NOBODY:
         balancer.pointer[src] = dst + 1

@@ -15,8 +15,9 @@ from .control_plane import ControlPlane
 from .faults import Faults
 from .flows import Flows
 from .kernels import direct, rotor
-from .kernels.jit import interpreted
-from .pool import Pool
+from .kernels.jit import per_epoch
+from .kernels.queues import LOOK_AHEAD
+from .pool import Pool, huge_zeros
 
 
 class Schedule:
@@ -24,11 +25,12 @@ class Schedule:
 
     def __init__(self, tors: int, planes: int) -> None:
         self._heard = np.zeros((tors, planes), bool)
-        self._hash = hashlib.blake2b(digest_size=16)
+        self._check = per_epoch(direct.check_matching)
+        self._hash = hashlib.sha1(usedforsecurity=False)
 
     def add(self, epoch: int, matching: Ints) -> int:
         """Returns how many ports send."""
-        sending = direct.check_matching(matching, self._heard)
+        sending = self._check(matching, self._heard)
         if sending < 0:
             raise CheckFailed(f"in epoch {epoch}, {self._conflict(matching, -1 - sending)}")
         # Empty matchings are left out, so that skipping idle epochs changes nothing.
@@ -48,20 +50,21 @@ class Schedule:
 
     @property
     def digest(self) -> str:
-        return self._hash.hexdigest()
+        return self._hash.hexdigest()[:32]
 
 
 class Fabric(Protocol):
     schedule: Schedule
     tick_edges_ps: list[int]
-    """From the start of an epoch: when each tick (an interval or slot) starts, and the last ends."""
+    """From the start of an epoch: when each tick (interval or slot) starts, and the last ends."""
 
     def begin_epoch(self, epoch: int, voq_bytes: Ints) -> int | None:
         """Returns how many ports are matched, where a scheduler decides that."""
 
     def carry(self, arrivals: Flows, epoch_ps: int, first_tick: int, end_tick: int) -> None: ...
 
-    def relayed_bytes(self) -> int: ...
+    def close(self) -> int:
+        """Bring every flow's record up to date, and return the bytes that are at relays."""
 
     def counters(self) -> dict[str, int]: ...
 
@@ -72,6 +75,7 @@ class DirectFabric:
     ) -> None:
         params = config.params
         self._pool, self._control_plane, self._faults = pool, control_plane, faults
+        self._carry = per_epoch(direct.carry)
         self._epoch_ps = params.epoch_ps
         self._matching = np.zeros((params.tors, params.planes), np.int16)
         self._links = direct.Links(
@@ -80,7 +84,9 @@ class DirectFabric:
             direct.Phase(0, params.predefined_interval_ps, params.piggyback_bytes),
             direct.Phase(params.predefined_ps, params.slot_ps, params.cell_bytes),
             faults.interval_of(down=False),
-            backlogged=np.zeros(params.tors**2, np.int32),
+            prepaid_bytes=huge_zeros(params.tors**2, np.int32),
+            due_flags=np.zeros(params.tors**2, np.uint8),
+            due=np.zeros(params.tors**2 + 2 * LOOK_AHEAD, np.uint32),
             width=np.zeros(params.tors, np.int64),
         )
         self.schedule = Schedule(params.tors, params.planes)
@@ -104,9 +110,11 @@ class DirectFabric:
     def carry(self, arrivals: Flows, epoch_ps: int, first_tick: int, end_tick: int) -> None:
         self._pool.reserve(len(arrivals.src))
         queues = self._pool.queues
-        direct.carry(queues, self._links, arrivals, self._matching, epoch_ps, first_tick, end_tick)
+        self._carry(queues, self._links, arrivals, self._matching, epoch_ps, first_tick, end_tick)
 
-    def relayed_bytes(self) -> int:
+    def close(self) -> int:
+        if self._pool.live_flows:
+            direct.settle_all(self._pool.queues, self._links)
         return 0
 
     def counters(self) -> dict[str, int]:
@@ -119,7 +127,7 @@ class RotorFabric:
         rules = rotor_rules(params)
         tors, planes = params.tors, params.planes
         self._pool = pool
-        self._carry = interpreted(rotor.carry) if config.backend == "python" else rotor.carry
+        self._carry = per_epoch(rotor.carry, config.backend == "python")
         self._cells_per_epoch = tors * (tors - 1) * rules.cells
         self._rotor = rotor.Rotor(
             rules,
@@ -129,7 +137,7 @@ class RotorFabric:
                 room=np.full((tors, words_for(tors)), 0xFFFFFFFF, np.uint32),
                 pointer=np.arange(tors),
             ),
-            relayed_bytes=np.zeros(tors**2, np.int32),
+            relayed_bytes=huge_zeros(tors**2, np.int32),
             pieces=np.zeros(0, rotor.PIECE),
             pieces_out=np.zeros(0, np.int32),
         )
@@ -157,11 +165,13 @@ class RotorFabric:
         pool.reserve(len(arrivals.src), pieces)
         flows = pool.queues.flows
         if len(flows) != len(self._rotor.pieces_out):
-            self._rotor.pieces_out.resize(len(flows), refcheck=False)
-            self._rotor = self._rotor._replace(pieces=flows.view(rotor.PIECE))
+            pieces_out = huge_zeros(len(flows), np.int32, self._rotor.pieces_out)
+            self._rotor = self._rotor._replace(
+                pieces=flows.view(rotor.PIECE), pieces_out=pieces_out
+            )
         self._carry(pool.queues, self._rotor, arrivals, epoch_ps, first_tick, end_tick)
 
-    def relayed_bytes(self) -> int:
+    def close(self) -> int:
         return int(self._rotor.relayed_bytes.sum())
 
     def counters(self) -> dict[str, int]:

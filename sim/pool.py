@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..golden_model.errors import InputError
 from .config import Config
@@ -16,7 +17,6 @@ from .kernels.queues import (
     FINISHED,
     FLOW,
     NEVER,
-    NONE,
     SPARE,
     UNREAD,
     Queues,
@@ -25,12 +25,24 @@ from .kernels.queues import (
 from .kernels.rotor import PIECE
 
 _BYTES_PER_FLOW = FLOW.itemsize + 8
-_READ_BATCH_FLOWS = 1 << 12
+_READ_BATCH_FLOWS = 1 << 11
+_HUGE_PAGE_BYTES = 1 << 21
 
 
 def _flows_that_fit() -> int:
-    """In a quarter of this machine's memory."""
-    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 4 // _BYTES_PER_FLOW
+    """In a fifth of this machine's memory: the pool is there twice while it grows."""
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 5 // _BYTES_PER_FLOW
+
+
+def huge_zeros(length: int, dtype: DTypeLike, start: Records | None = None) -> Records:
+    """An array on huge pages, where the system has them; they halve the cost of a cache miss."""
+    size_bytes = length * np.dtype(dtype).itemsize
+    # NumPy asks for huge pages from two pages' worth on.
+    raw = np.zeros(size_bytes + 2 * _HUGE_PAGE_BYTES, np.uint8)
+    aligned = raw[-raw.ctypes.data % _HUGE_PAGE_BYTES :][:size_bytes]
+    if start is not None:
+        aligned[: start.nbytes] = start.view(np.uint8)
+    return aligned.view(dtype)
 
 
 class Pool:
@@ -43,10 +55,10 @@ class Pool:
             config.framing == "packed",
             config.second_level_bytes if config.priorities else NEVER,
             config.third_level_bytes if config.priorities else NEVER,
-            voq_bytes=np.zeros(pairs, np.int64),
-            fifos=np.full(2 * pairs * FIFOS_PER_PAIR, NONE, np.int32).view(FIFO),
-            flows=np.zeros(0, FLOW),
-            spare=np.zeros(0, np.int32),
+            voq_bytes=huge_zeros(pairs, np.int64),
+            fifos=huge_zeros(pairs * FIFOS_PER_PAIR, FIFO),
+            flows=np.zeros(1, FLOW),
+            spare=np.zeros(0, np.uint32),
             finished=np.zeros(0, FINISHED),
             counts=np.zeros(4, np.int64),
         )
@@ -67,31 +79,30 @@ class Pool:
         return int(self.queues.counts[DELIVERED_BYTES])
 
     def reserve(self, flows: int, pieces: int = 0) -> None:
-        """Make sure that the next kernel finds room for what it adds and for all that may finish."""
+        """Make room for what the next kernel adds, and for all that may finish in it."""
         if self.live_flows + flows > self.most_flows:
             raise InputError(
                 f"the network is overloaded: more than {self.most_flows:,} flows are live; lower "
                 "the load or the duration, or raise max_live_flows (a live flow takes "
-                f"{_BYTES_PER_FLOW} B, and all may take a quarter of the memory)"
+                f"{_BYTES_PER_FLOW} B, and all may take a fifth of the memory)"
             )
         if self.queues.counts[UNREAD] >= _READ_BATCH_FLOWS:
             self.read_finished()
         missing = flows + pieces - int(self.queues.counts[SPARE])
         if missing > 0:
-            self._grow(max(missing, len(self.queues.flows) // 4, 1024))
+            self._grow(max(missing, len(self.queues.flows) // 2, 1024))
 
     def _grow(self, more: int) -> None:
         self.read_finished()
         queues = self.queues
         old, spare_count = len(queues.flows), int(queues.counts[SPARE])
-        # In place, so that a large pool is never in memory twice. Views of it go stale.
-        queues.flows.resize(old + more, refcheck=False)
-        spare = np.empty(old + more, np.int32)
-        spare[:more] = np.arange(old + more - 1, old - 1, -1, np.int32)
+        flows = huge_zeros(old + more, FLOW, queues.flows)
+        spare = np.empty(old + more, np.uint32)
+        spare[:more] = np.arange(old + more - 1, old - 1, -1)
         spare[more : more + spare_count] = queues.spare[:spare_count]
         queues.counts[SPARE] += more
         finished = np.empty(old + more + _READ_BATCH_FLOWS, FINISHED)
-        self.queues = queues._replace(spare=spare, finished=finished)
+        self.queues = queues._replace(flows=flows, spare=spare, finished=finished)
 
     def read_finished(self) -> None:
         unread = int(self.queues.counts[UNREAD])

@@ -11,7 +11,7 @@ from ..golden_model.scheduler import new_tors
 from .config import Config
 from .control_plane import Conditions, ControlPlane
 from .kernels import negotiator, qps
-from .kernels.jit import interpreted
+from .kernels.jit import per_epoch
 
 
 class QpsNetwork:
@@ -19,7 +19,7 @@ class QpsNetwork:
         self._rules = config.params.rules
         self._tors = new_tors(self._rules, config.seed, range(config.tors))
         self._counters = np.zeros(len(qps.COUNTERS), np.int64)
-        self._step = interpreted(qps.step) if config.backend == "python" else qps.step
+        self._step = per_epoch(qps.step, config.backend == "python")
 
     def step(self, epoch: int, voq_bytes: Ints, conditions: Conditions) -> Ints:
         self._step(self._rules, self._tors, epoch, voq_bytes, *conditions, self._counters)
@@ -40,7 +40,7 @@ class NegotiatorNetwork:
         )
         self._tors = new_negotiators(self._rules, config.seed)
         self._counters = np.zeros(len(negotiator.COUNTERS), np.int64)
-        self._step = interpreted(negotiator.step) if config.backend == "python" else negotiator.step
+        self._step = per_epoch(negotiator.step, config.backend == "python")
 
     def step(self, epoch: int, voq_bytes: Ints, conditions: Conditions) -> Ints:
         self._step(self._rules, self._tors, voq_bytes, self._counters)

@@ -89,7 +89,7 @@ def _run(
 
 def _close_books(totals: Totals, pool: Pool, fabric: Fabric, ledger: Ledger) -> None:
     """Account for the unfinished flows, and check that every byte and flow is somewhere."""
-    queued_bytes = int(pool.queues.voq_bytes.sum()) + fabric.relayed_bytes()
+    queued_bytes = int(pool.queues.voq_bytes.sum()) + fabric.close()
     undelivered_bytes = pool.abandon_flows(ledger.add_unfinished)
     for name, found, expected in (
         ("bytes delivered or queued", pool.delivered_bytes + queued_bytes, totals.offered_bytes),

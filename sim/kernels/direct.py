@@ -6,17 +6,25 @@ interval or, after those, a scheduled slot.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ...golden_model.arrays import NOBODY, Bools, Ints
 from ..flows import Flows
-from .jit import inlined, kernel
+from .jit import inlined, kernel, prefetch
 from .queues import (
     DELIVERED_BYTES,
+    FIFOS_PER_PAIR,
+    LOOK_AHEAD,
+    NO_LEVEL,
     NONE,
     Queues,
     admit,
     finish,
     head,
     level_end_bytes,
+    pair_index,
+    pair_of,
+    prefetch_heads,
     ready_level,
     take,
 )
@@ -36,8 +44,12 @@ class Links(NamedTuple):
     scheduled: Phase
     interval_of: Ints
     """[pair] When it meets; negative while a failed port keeps it apart."""
-    backlogged: Ints
+    prepaid_bytes: Ints
+    """[pair] Already taken off the `left` of its first flow; see `prepay`."""
+    due_flags: Ints
     """[pair] Scratch."""
+    due: Ints
+    """[pair] Scratch, with room to look ahead past its end."""
     width: Ints
     """[dst] Scratch, all zero between uses."""
 
@@ -52,8 +64,9 @@ def carry(
     first_tick: int,
     end_tick: int,
 ) -> None:
-    """Admit `arrivals`, and send the cells of these ticks of the epoch that starts at `epoch_ps`."""
+    """Admit `arrivals`, and send the cells of these ticks of the epoch at `epoch_ps`."""
     for index in range(len(arrivals.src)):
+        settle(queues, links, pair_of(queues, arrivals, index))
         admit(queues, arrivals, index)
     if first_tick < links.intervals and links.predefined.cell_bytes:
         send_piggybacks(queues, links, epoch_ps, first_tick, end_tick)
@@ -61,40 +74,96 @@ def carry(
     if first_slot >= end_slot:
         return
     for src in range(queues.tors):
+        following = min(src + 1, queues.tors - 1)
+        for dst in matching[following]:
+            prefetch_heads(queues, pair_index(queues.tors, following, max(dst, 0)))
         for dst in matching[src]:
             if dst != NOBODY:
                 links.width[dst] += 1
         for dst in matching[src]:
             if dst != NOBODY and links.width[dst]:
-                pair, width = src * queues.tors + dst, links.width[dst]
+                pair, width = pair_index(queues.tors, src, dst), links.width[dst]
+                settle(queues, links, pair)
                 send_slots(queues, links, pair, width, epoch_ps, first_slot, end_slot)
+                prepay(queues, links, pair)
                 links.width[dst] = 0
+
+
+@inlined
+def prepay(queues: Queues, links: Links, pair: int) -> None:
+    """If a pair holds only lowest-priority flows, charge the first for piggybacks in advance.
+
+    Until `settle`, a piggyback then changes two counters, and need not look at the flow.
+    """
+    place = head(queues, pair, 2)
+    if place != NONE and head(queues, pair, 0) == NONE and head(queues, pair, 1) == NONE:
+        prepaid_bytes = min(queues.flows[place]["left"] - 1, 1 << 30)
+        queues.flows[place]["left"] -= prepaid_bytes
+        links.prepaid_bytes[pair] = prepaid_bytes
+
+
+@inlined
+def settle(queues: Queues, links: Links, pair: int) -> None:
+    if links.prepaid_bytes[pair]:
+        queues.flows[head(queues, pair, 2)]["left"] += links.prepaid_bytes[pair]
+        links.prepaid_bytes[pair] = 0
+
+
+@kernel
+def settle_all(queues: Queues, links: Links) -> None:
+    for pair in range(len(queues.voq_bytes)):
+        settle(queues, links, pair)
+
+
+@inlined
+def send_prepaid(queues: Queues, links: Links, first_tick: int, end_tick: int) -> int:
+    """Send the prepaid piggybacks, and list the other pairs that have one due. Returns how many.
+
+    The loops have no branches that depend on a pair, so the compiler can vectorise the first.
+    """
+    cell_bytes = np.int32(links.predefined.cell_bytes)
+    first, end = np.int16(first_tick), np.int16(min(end_tick, links.intervals))
+    due_flags = links.due_flags
+    cells = 0
+    for pair in range(len(queues.voq_bytes)):
+        meets = (links.interval_of[pair] >= first) & (links.interval_of[pair] < end)
+        is_prepaid = meets & (links.prepaid_bytes[pair] >= cell_bytes)
+        due_flags[pair] = meets & (queues.voq_bytes[pair] > 0) & (not is_prepaid)
+        links.prepaid_bytes[pair] -= cell_bytes if is_prepaid else 0
+        queues.voq_bytes[pair] -= cell_bytes if is_prepaid else 0
+        cells += is_prepaid
+    queues.counts[DELIVERED_BYTES] += cells * cell_bytes
+    count = 0
+    for pair in range(len(due_flags)):
+        links.due[count] = pair
+        count += due_flags[pair]
+    return count
 
 
 @inlined
 def send_piggybacks(
     queues: Queues, links: Links, epoch_ps: int, first_tick: int, end_tick: int
 ) -> None:
-    # Listing the pairs first, without a branch, is faster than testing each in turn.
-    count = 0
-    for pair in range(len(queues.voq_bytes)):
-        links.backlogged[count] = pair
-        count += int(queues.voq_bytes[pair] > 0)
+    count = send_prepaid(queues, links, first_tick, end_tick)
     phase = links.predefined
     delivered_bytes = 0
     for index in range(count):
-        pair = links.backlogged[index]
-        interval = links.interval_of[pair]
-        room_bytes = phase.cell_bytes if first_tick <= interval < end_tick else 0
-        start_ps = epoch_ps + interval * phase.tick_ps
+        prefetch(queues.fifos, links.due[index + 2 * LOOK_AHEAD] * FIFOS_PER_PAIR)
+        prefetch_heads(queues, links.due[index + LOOK_AHEAD])
+        pair = links.due[index]
+        settle(queues, links, pair)
+        start_ps = epoch_ps + links.interval_of[pair] * phase.tick_ps
+        room_bytes = phase.cell_bytes
         while room_bytes:
             level = ready_level(queues, pair, start_ps)
-            if level == NONE:
+            if level == NO_LEVEL:
                 break
             place = head(queues, pair, level)
             taken = take(queues, pair, level, room_bytes)
             if queues.flows[place]["left"] == 0:
                 finish(queues, pair, place, start_ps + phase.tick_ps + links.propagation_ps)
+            elif level == 2:
+                prepay(queues, links, pair)
             delivered_bytes += taken
             room_bytes = room_bytes - taken if queues.packed else 0
     queues.counts[DELIVERED_BYTES] += delivered_bytes
@@ -124,7 +193,7 @@ def send_slots(
         if level != 0 and head(queues, pair, 0) != NONE:
             arrival_ps = queues.flows[head(queues, pair, 0)]["start_ps"]
             run_end = min(end_cell, divide_up(arrival_ps - phase_ps, tick_ps) * width)
-        if level == NONE:
+        if level == NO_LEVEL:
             cell, slot, room_bytes = run_end, run_end // width, cell_bytes
             continue
         place = head(queues, pair, level)

@@ -1,13 +1,16 @@
 """Compiles the golden model's own functions, and the kernels that call them."""
 
 import inspect
+import platform
 from collections.abc import Callable
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding, ir
+from numba.core import cgutils
 from numba.cpython.unsafe.numbers import leading_zeros
-from numba.extending import overload_method, register_jitable
+from numba.extending import intrinsic, overload, overload_method, register_jitable
 
 from ...cache import cache_folder
 from ...golden_model import (
@@ -28,6 +31,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without reference counting (_nrt), and once inlined, a view or a tuple of arrays costs nothing.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+
+# LLVM would turn conditional moves into branches, which random draws make unpredictable.
+if platform.machine() == "x86_64":
+    binding.set_option("qps-tor", "-x86-cmov-converter=false")
 
 
 def inlined(function: Function) -> Function:
@@ -50,9 +57,45 @@ def kernel(function: Function) -> Function:
         numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
 
 
-def interpreted(compiled: Function) -> Function:
-    """The same kernel, and all that it calls, run by Python."""
-    return cast(Function, getattr(compiled, "py_func", compiled))
+def per_epoch(dispatcher: Any, interpreted: bool = False) -> Callable[..., Any]:
+    """A kernel for a caller that passes the same types each time; or the same, run by Python.
+
+    Numba takes longer to find the types of the arguments than a quiet epoch takes to run.
+    """
+    if interpreted or numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return getattr(dispatcher, "py_func", dispatcher)
+    entry = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        entry = entry or dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    return call
+
+
+def prefetch(array: Any, index: int) -> None:
+    """Start to load `array[index]` into the cache. Any index is safe."""
+
+
+@intrinsic
+def _prefetch_instruction(_typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        offset = context.cast(builder, arguments[1], index, numba.intp)
+        address = builder.bitcast(builder.gep(data, [offset]), cgutils.voidptr_t)
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        for_reading, all_caches, of_data = map(cgutils.int32_t, (0, 3, 1))
+        builder.call(function, [address, for_reading, all_caches, of_data])
+        return context.get_dummy_value()
+
+    return numba.void(array, index), generate
+
+
+@overload(prefetch, strict=False, jit_options={"forceinline": True, **_OPTIONS})
+def _prefetch(array: Any, index: Any) -> Any:
+    return lambda array, index: _prefetch_instruction(array, index)  # type: ignore[call-arg]
 
 
 @overload_method(numba.types.Integer, "bit_length", strict=False, jit_options={"forceinline": True})

@@ -11,24 +11,28 @@ from numpy.typing import NDArray
 
 from ...golden_model.arrays import Ints
 from ..flows import Flows
-from .jit import inlined
+from .jit import inlined, prefetch
 
-NONE = -1
+NONE = 0
+"""No flow. Links are unsigned, which spares Numba's check for an index from the end."""
+NO_LEVEL = -1
 RELAY_LEVEL = 3
 """RotorNet keeps the data that it relays in a fourth FIFO beside each VOQ."""
 FIFOS_PER_PAIR = 4
 NEVER = 1 << 62
+LOOK_AHEAD = 12
+"""How many steps early a loop asks for the memory that it will need."""
 
 # 32 bytes each. A serial number wraps around; far fewer flows than that are ever live.
 FLOW = np.dtype(
-    [("left", "i8"), ("size", "i8"), ("start_ps", "i8"), ("next", "i4"), ("serial", "u4")],
+    [("left", "i8"), ("size", "i8"), ("start_ps", "i8"), ("next", "u4"), ("serial", "u4")],
     align=True,
 )
 FINISHED = np.dtype(
     [("size", "i8"), ("start_ps", "i8"), ("fct_ps", "i8"), ("pair", "i4"), ("serial", "u4")],
     align=True,
 )
-FIFO = np.dtype([("head", "i4"), ("tail", "i4")], align=True)
+FIFO = np.dtype([("head", "u4"), ("tail", "u4")], align=True)
 
 SPARE, ADMITTED, UNREAD, DELIVERED_BYTES = range(4)
 """Indices into `Queues.counts`."""
@@ -53,6 +57,12 @@ class Queues(NamedTuple):
 
 
 @inlined
+def pair_index(tors: int, src: int, dst: int) -> int:
+    # The mask tells the compiler that the index is not negative.
+    return (src * tors + dst) & 0xFFFFFFF
+
+
+@inlined
 def allocate(queues: Queues) -> int:
     queues.counts[SPARE] -= 1
     return queues.spare[queues.counts[SPARE]]
@@ -66,12 +76,12 @@ def release(queues: Queues, place: int) -> None:
 
 @inlined
 def head(queues: Queues, pair: int, level: int) -> int:
-    return queues.fifos[pair * FIFOS_PER_PAIR + level]["head"]
+    return queues.fifos[pair * FIFOS_PER_PAIR + (level & 3)]["head"]
 
 
 @inlined
 def push(queues: Queues, pair: int, level: int, place: int) -> None:
-    fifo = queues.fifos[pair * FIFOS_PER_PAIR + level]
+    fifo = queues.fifos[pair * FIFOS_PER_PAIR + (level & 3)]
     if fifo["head"] == NONE:
         fifo["head"] = place
     else:
@@ -82,13 +92,31 @@ def push(queues: Queues, pair: int, level: int, place: int) -> None:
 
 @inlined
 def pop(queues: Queues, pair: int, level: int) -> None:
-    fifo = queues.fifos[pair * FIFOS_PER_PAIR + level]
+    fifo = queues.fifos[pair * FIFOS_PER_PAIR + (level & 3)]
     fifo["head"] = queues.flows[fifo["head"]]["next"]
 
 
 @inlined
+def prefetch_heads(queues: Queues, pair: int) -> None:
+    """The flows are scattered over more memory than the cache holds, and a miss is slow."""
+    second, third = head(queues, pair, 1), head(queues, pair, 2)
+    prefetch(queues.flows, head(queues, pair, 0))
+    prefetch(queues.flows, second if second != NONE else third)
+
+
+@inlined
+def pair_of(queues: Queues, arrivals: Flows, index: int) -> int:
+    return pair_index(queues.tors, arrivals.src[index], arrivals.dst[index])
+
+
+@inlined
 def admit(queues: Queues, arrivals: Flows, index: int) -> None:
-    pair = arrivals.src[index] * queues.tors + arrivals.dst[index]
+    if index + LOOK_AHEAD < len(arrivals.src):
+        later = pair_of(queues, arrivals, index + LOOK_AHEAD)
+        prefetch(queues.fifos, later * FIFOS_PER_PAIR)
+        prefetch(queues.voq_bytes, later)
+        prefetch(queues.flows, queues.spare[max(queues.counts[SPARE] - LOOK_AHEAD, 0)])
+    pair = pair_of(queues, arrivals, index)
     place = allocate(queues)
     flow = queues.flows[place]
     flow["left"] = flow["size"] = arrivals.size_bytes[index]
@@ -101,13 +129,13 @@ def admit(queues: Queues, arrivals: Flows, index: int) -> None:
 
 @inlined
 def ready_level(queues: Queues, pair: int, now_ps: int) -> int:
-    """The highest priority with a flow that has arrived by `now_ps`, or NONE."""
+    """The highest priority with a flow that has arrived by `now_ps`, or NO_LEVEL."""
     newest = head(queues, pair, 0)
     if newest != NONE and queues.flows[newest]["start_ps"] <= now_ps:
         return 0
     if head(queues, pair, 1) != NONE:
         return 1
-    return 2 if head(queues, pair, 2) != NONE else NONE
+    return 2 if head(queues, pair, 2) != NONE else NO_LEVEL
 
 
 @inlined
@@ -120,7 +148,7 @@ def level_end_bytes(queues: Queues, level: int) -> int:
 
 @inlined
 def take(queues: Queues, pair: int, level: int, room_bytes: int) -> int:
-    """Take up to `room_bytes` of the first flow of `level`. It leaves the VOQ with its last byte."""
+    """Take up to `room_bytes` of the first flow of `level`, which leaves with its last byte."""
     place = head(queues, pair, level)
     flow = queues.flows[place]
     taken = min(flow["left"], room_bytes)

@@ -1,16 +1,18 @@
-"""RotorNet's two-hop data plane, cell by cell. A tick is an interval."""
+"""RotorNet's two-hop data plane. A tick is an interval."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ...golden_model.arrays import NOBODY, Ints
-from ...golden_model.rotornet import RotorLB, RotorRules, choose_relay, excess_bytes, note_queue
+from ...golden_model.rotornet import RotorLB, RotorRules, choose_relay, note_queue, relay_bytes
 from ...golden_model.topology import predefined_peer
 from ..flows import Flows
-from .jit import inlined, kernel
+from .jit import inlined, kernel, prefetch
 from .queues import (
     DELIVERED_BYTES,
+    FIFOS_PER_PAIR,
+    NEVER,
     NONE,
     RELAY_LEVEL,
     Queues,
@@ -19,6 +21,8 @@ from .queues import (
     allocate,
     finish,
     head,
+    level_end_bytes,
+    pair_index,
     pop,
     push,
     ready_level,
@@ -28,7 +32,7 @@ from .queues import (
 
 # A piece of a flow at its relay. It takes a place in the pool of flows, so `next` lines up.
 PIECE = np.dtype(
-    [("left", "i8"), ("flow", "i8"), ("arrival_ps", "i8"), ("next", "i4"), ("pair", "i4")],
+    [("left", "i8"), ("flow", "u4"), ("arrival_ps", "i8"), ("next", "u4"), ("pair", "i4")],
     align=True,
 )
 
@@ -64,47 +68,76 @@ def carry(
         for src in range(rules.tors):
             for plane in range(rules.planes):
                 peer = predefined_peer(rules.tors, rules.planes, src, interval, plane)
+                prefetch_link(queues, pair_index(rules.tors, src, peer))
                 if peer != src:
                     serve_link(queues, rotor, src, peer, start_ps)
 
 
 @inlined
+def prefetch_link(queues: Queues, pair: int) -> None:
+    """Look ahead to the same plane of the next two sources, whose peers are also the next."""
+    following = pair + queues.tors + 1
+    prefetch(queues.fifos, (following + queues.tors + 1) * FIFOS_PER_PAIR)
+    prefetch(queues.voq_bytes, following)
+    if following < len(queues.voq_bytes):
+        prefetch(queues.flows, head(queues, following, RELAY_LEVEL))
+        prefetch(queues.flows, head(queues, following, 2))
+
+
+@inlined
 def note(queues: Queues, rotor: Rotor, tor: int, dst: int) -> None:
-    pair = tor * queues.tors + dst
-    note_queue(
-        rotor.rules, rotor.balancer, tor, dst, queues.voq_bytes[pair], rotor.relayed_bytes[pair]
-    )
+    pair = pair_index(queues.tors, tor, dst)
+    voq_bytes, relayed_bytes = int(queues.voq_bytes[pair]), int(rotor.relayed_bytes[pair])
+    note_queue(rotor.rules, rotor.balancer, tor, dst & 0xFFFF, voq_bytes, relayed_bytes)
 
 
 @inlined
 def serve_link(queues: Queues, rotor: Rotor, src: int, peer: int, start_ps: int) -> None:
-    pair = src * queues.tors + peer
-    delivery_ps = start_ps + rotor.rules.interval_ps + rotor.propagation_ps
-    cells, room_bytes = rotor.rules.cells, rotor.rules.cell_bytes
-    while cells:
+    """Fill the link's cells, as many at a time as one flow or piece can."""
+    pair = pair_index(queues.tors, src, peer)
+    cell_bytes = rotor.rules.cell_bytes
+    end_ps = start_ps + rotor.rules.interval_ps + rotor.propagation_ps
+    room_bytes = rotor.rules.interval_bytes
+    was_empty = not (queues.voq_bytes[pair] or rotor.relayed_bytes[pair])
+    while room_bytes:
         piece = head(queues, pair, RELAY_LEVEL)
         if piece != NONE and rotor.pieces[piece]["arrival_ps"] <= start_ps:
-            taken = send_second_hop(queues, rotor, pair, room_bytes, delivery_ps)
-            note(queues, rotor, src, peer)
+            room_bytes -= send_second_hop(queues, rotor, pair, room_bytes, end_ps)
         elif queues.voq_bytes[pair]:
-            taken = send_direct(queues, rotor, pair, room_bytes, delivery_ps)
-            note(queues, rotor, src, peer)
+            room_bytes -= send_direct(queues, rotor, pair, room_bytes, end_ps)
         else:
             dst = choose_relay(rotor.balancer, src, peer)
             if dst == NOBODY:
-                return
-            taken = send_first_hop(queues, rotor, src, peer, dst, room_bytes, delivery_ps)
-        if queues.packed and taken < room_bytes:
-            room_bytes -= taken
-        else:
-            cells, room_bytes = cells - 1, rotor.rules.cell_bytes
+                break
+            room_bytes -= send_first_hop(queues, rotor, src, peer, dst, room_bytes, end_ps)
+        if not queues.packed:
+            room_bytes = whole_cells(room_bytes, cell_bytes)
+    if not was_empty:
+        note(queues, rotor, src, peer)
+
+
+@inlined
+def whole_cells(room_bytes: int, cell_bytes: int) -> int:
+    """Round down. There are so few cells that this beats a division."""
+    whole_bytes = 0
+    while whole_bytes + cell_bytes <= room_bytes:
+        whole_bytes += cell_bytes
+    return whole_bytes
+
+
+@inlined
+def run_bytes(queues: Queues, rotor: Rotor, level: int, room_bytes: int) -> int:
+    """Above the lowest priority a flow may change level, so it gets only the present cell."""
+    if level_end_bytes(queues, level) == NEVER:
+        return room_bytes
+    return room_bytes - whole_cells(room_bytes - 1, rotor.rules.cell_bytes)
 
 
 @inlined
 def send_direct(queues: Queues, rotor: Rotor, pair: int, room_bytes: int, delivery_ps: int) -> int:
     level = ready_level(queues, pair, delivery_ps)
     place = head(queues, pair, level)
-    taken = take(queues, pair, level, room_bytes)
+    taken = take(queues, pair, level, run_bytes(queues, rotor, level, room_bytes))
     queues.counts[DELIVERED_BYTES] += taken
     if queues.flows[place]["left"] == 0 and rotor.pieces_out[place] == 0:
         finish(queues, pair, place, delivery_ps)
@@ -115,11 +148,14 @@ def send_direct(queues: Queues, rotor: Rotor, pair: int, room_bytes: int, delive
 def send_first_hop(
     queues: Queues, rotor: Rotor, src: int, peer: int, dst: int, room_bytes: int, arrival_ps: int
 ) -> int:
-    pair, onward = src * queues.tors + dst, peer * queues.tors + dst
+    pair, onward = pair_index(queues.tors, src, dst), pair_index(queues.tors, peer, dst)
+    prefetch(queues.fifos, onward * FIFOS_PER_PAIR)
     level = ready_level(queues, pair, arrival_ps)
     flow = head(queues, pair, level)
-    room_bytes = min(room_bytes, excess_bytes(rotor.rules, queues.voq_bytes[pair]))
-    taken = take(queues, pair, level, room_bytes)
+    held_bytes = int(queues.voq_bytes[onward]) + int(rotor.relayed_bytes[onward])
+    room_bytes = run_bytes(queues, rotor, level, room_bytes)
+    allowed_bytes = relay_bytes(rotor.rules, int(queues.voq_bytes[pair]), held_bytes, room_bytes)
+    taken = take(queues, pair, level, allowed_bytes)
     place = allocate(queues)
     piece = rotor.pieces[place]
     piece["left"] = taken
