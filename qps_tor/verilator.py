@@ -18,7 +18,7 @@ from .cache import cached_build, fingerprint
 from .golden_model.errors import InputError
 
 _TOOL_LIMIT_S = 3600
-_COMMON_FLAGS = ("-std=c++17", "-fPIC", "-pthread", "-w", "-DVERILATOR=1")
+_COMMON_FLAGS = ("-std=c++17", "-fPIC", "-fno-semantic-interposition", "-w", "-DVERILATOR=1")
 _OPTIONAL_RUNTIME = {
     "--vpi": "verilated_vpi",
     "--trace": "verilated_vcd_c",

@@ -1,0 +1,25 @@
+"""The benches by name, each with its cases. A bench has the name of its part of the RTL."""
+
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Any, NamedTuple
+
+from . import grant, sampler, scheduler, scheduler_cases
+from .bench import Bench
+
+Case = Callable[[Any], Awaitable[None]]
+
+
+class Suite(NamedTuple):
+    bench: type[Bench]
+    cases: dict[str, Case]
+
+
+def _suite(bench: type[Bench], cases: Sequence[Case]) -> Suite:
+    return Suite(bench, {case.__name__.replace("_", "-"): case for case in cases})
+
+
+SUITES = {
+    "scheduler": _suite(scheduler.SchedulerBench, scheduler_cases.CASES),
+    "sampler": _suite(sampler.SamplerBench, sampler.CASES),
+    "grant": _suite(grant.GrantBench, grant.CASES),
+}

@@ -1,0 +1,97 @@
+"""Functional coverage of a draw and of a round of grants, as read off the golden model."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..golden_model.arrays import NOBODY, Ints
+from ..golden_model.params import Params
+from ..golden_model.scheduler import Tor
+
+Reached = Iterator[tuple[str, object]]
+
+
+class Request(NamedTuple):
+    """One ToR's requests to one output."""
+
+    src: int
+    weight: int
+    free: tuple[int, ...]
+
+
+def reachable(corners: dict[str, object]) -> list[str]:
+    return [name for name, is_reachable in corners.items() if is_reachable]
+
+
+def draw_corners(params: Params) -> list[str]:
+    return reachable(
+        {
+            "no queue has a weight": True,
+            "one queue has a weight": True,
+            "every weight is saturated": True,
+            "a backlog is exactly the threshold": True,
+            "a backlog is one byte over the threshold": True,
+            "bookings exceed a queue": True,
+            "the ToR's own queue is not empty": True,
+            "a plane with no free slot asks nobody": True,
+            "two planes ask one destination": params.planes > 1,
+            "advertisements narrow a draw": params.advert_slots and params.tors > 2,
+            "no advertisement fits": params.advert_slots,
+        }
+    )
+
+
+def reached_by_draw(
+    params: Params, state: Tor, tor: int, voq_bytes: Ints, booked: Ints, adverts: Ints
+) -> Reached:
+    """`state` is from after the draw; `booked` and `adverts` are from before it."""
+    weights, requests = state.sampler.weights, state.requests
+    others = np.arange(params.tors) != tor
+    backlog = (voq_bytes - params.slot_bytes * booked.astype(np.int64))[others]
+    weighted = np.count_nonzero(weights)
+    asked = requests.dst[requests.dst != NOBODY].tolist()
+    yield "no queue has a weight", weighted == 0
+    yield "one queue has a weight", weighted == 1
+    yield "every weight is saturated", (weights[others] == params.max_weight).all()
+    yield "a backlog is exactly the threshold", params.threshold_bytes in backlog
+    yield "a backlog is one byte over the threshold", params.threshold_bytes + 1 in backlog
+    yield "bookings exceed a queue", (backlog < 0).any()
+    yield "the ToR's own queue is not empty", voq_bytes[tor] > params.threshold_bytes
+    yield "a plane with no free slot asks nobody", weighted and not requests.free.all()
+    yield "two planes ask one destination", len(set(asked)) < len(asked)
+    if params.advert_slots and weighted:
+        fitting = np.count_nonzero(adverts[:, weights > 0] & requests.free[:, None], axis=1)
+        yield "advertisements narrow a draw", ((fitting > 0) & (fitting < weighted)).any()
+        yield "no advertisement fits", (fitting[requests.free > 0] == 0).any()
+
+
+def grant_corners(params: Params) -> list[str]:
+    requesters = params.tors - 1
+    return reachable(
+        {
+            "no request arrives": True,
+            "every other ToR asks on every plane": True,
+            "a request gets no slot": True,
+            "the last slot is granted": True,
+            "requests tie": requesters > 1,
+            "a tie decides the knock-out": requesters > params.knockout,
+            "every place is granted": params.knockout <= min(requesters, params.request_slots),
+        }
+    )
+
+
+def reached_by_grants(params: Params, state: Tor, requests: Sequence[Request]) -> Reached:
+    places = params.knockout
+    everyone = sum(all(request.free) for request in requests) >= params.tors - 1
+    yield "no request arrives", not any(any(request.free) for request in requests)
+    yield "every other ToR asks on every plane", everyone
+    for plane in range(params.planes):
+        weights = sorted((each.weight for each in requests if each.free[plane]), reverse=True)
+        kept, dropped = weights[:places], weights[places:]
+        slots = state.grants.slot[plane][state.grants.src[plane] != NOBODY]
+        yield "a request gets no slot", len(slots) < len(kept)
+        yield "the last slot is granted", params.request_slots - 1 in slots
+        yield "requests tie", len(set(kept + dropped[:1])) < len(kept + dropped[:1])
+        yield "a tie decides the knock-out", dropped and dropped[0] == kept[-1]
+        yield "every place is granted", len(slots) == places

@@ -1,0 +1,263 @@
+"""The cases of the top module's bench."""
+
+from ..golden_model.message import EPOCH_BITS
+from . import stimulus
+from .peers import Peers
+from .scheduler import SchedulerBench
+from .stimulus import LONGEST_QUEUE, QueueUpdate
+
+FRIENDLY = Peers()
+SILENT = Peers(requests=0, grants=0)
+
+
+async def run(
+    bench: SchedulerBench,
+    epochs: int,
+    peers: Peers = FRIENDLY,
+    *,
+    ports_up: int = -1,
+    overlap: int = 0,
+    early: bool = False,
+) -> None:
+    """Begin each epoch, and queue the messages that arrive in it."""
+    for _ in range(epochs):
+        offered = bench.model.state.requests.free.tolist()
+        await bench.strobe(ports_up, overlap, early)
+        bench.rx.send(peers.messages(bench, offered))
+
+
+def fill(bench: SchedulerBench, voq_bytes: int, dsts: list[int] | None = None) -> None:
+    bench.queue.send(QueueUpdate(dst, voq_bytes) for dst in dsts or range(bench.params.tors))
+
+
+def stir(bench: SchedulerBench, count: int, length_bits: int = 22) -> None:
+    """Random queue updates, most for the ToRs whose grants are on their way in."""
+    params, random, state = bench.params, bench.random, bench.model.state
+    asked = [dst for dst in state.asked.tolist() if dst >= 0]
+    for _ in range(count):
+        is_hot = asked and random.random() < 0.3
+        dst = random.choice(asked) if is_hot else random.getrandbits(params.id_bits)
+        booked = int(state.sampler.booked[dst]) if dst < params.tors else 0
+        voq_bytes = stimulus.queue_length(params, random, booked, length_bits)
+        bench.queue.send([QueueUpdate(dst, voq_bytes)])
+
+
+async def empty_queues(bench: SchedulerBench) -> None:
+    """Then the epoch number jumps, as it may while the ToR is idle, and traffic starts."""
+    await run(bench, 3, SILENT)
+    bench.next_epoch += 1001
+    await run(bench, 1, SILENT)
+    fill(bench, 100_000)
+    await run(bench, 4)
+
+
+async def one_queue(bench: SchedulerBench) -> None:
+    """Requests stop when the bookings cover the queue, and start again as they are used."""
+    params, dst = bench.params, bench.others[-1]
+    for voq_bytes in stimulus.edge_lengths(params):
+        fill(bench, voq_bytes, [dst])
+        await run(bench, 1, SILENT)
+    fill(bench, 2 * params.planes * params.slot_bytes, [dst])
+    await run(bench, 10, Peers(grants=1, earliest=1))
+
+
+async def saturated_weights(bench: SchedulerBench) -> None:
+    fill(bench, LONGEST_QUEUE)
+    await run(bench, 6, Peers(weight=bench.params.max_weight))
+
+
+async def ties(bench: SchedulerBench) -> None:
+    fill(bench, bench.params.threshold_bytes + 1)
+    await run(bench, 8, Peers(requests=2 * bench.params.knockout, weight=2, grants=0))
+
+
+async def full_windows(bench: SchedulerBench) -> None:
+    """Both sides book every slot, all with one peer, and then drain."""
+    params = bench.params
+    fill(bench, params.planes * (params.window + 3) * params.slot_bytes, bench.others[:1])
+    everything = (1 << params.request_slots) - 1
+    greedy = Peers(requests=3 * params.knockout, free=everything, grants=1, earliest=0)
+    await run(bench, 3 * params.window, greedy)
+    await run(bench, params.window + 2, SILENT)
+
+
+async def incast(bench: SchedulerBench) -> None:
+    """The worst case of the latency: every other ToR asks on every plane, one per cycle."""
+    fill(bench, 1_000_000)
+    everything = (1 << bench.params.request_slots) - 1
+    for free in (everything, everything, None, None):
+        await run(bench, 1, Peers(requests=bench.params.tors, free=free), overlap=1)
+
+
+async def line_rate(bench: SchedulerBench) -> None:
+    """A message and a queue update in every cycle up to the strobe's, and no back-pressure."""
+    fill(bench, 200_000)
+    await run(bench, 1, SILENT)
+    for _ in range(16):
+        offered = bench.model.state.requests.free.tolist()
+        await bench.strobe(overlap=1)
+        await bench.until(lambda: not bench.is_busy)
+        messages = Peers(grants=1).messages(bench, offered)
+        bench.rx.send(sorted(messages, key=lambda message: any(message.granted)))
+        stir(bench, len(messages) - bench.random.choice((0, 0, bench.params.planes)))
+
+
+async def epoch_wrap(bench: SchedulerBench) -> None:
+    bench.next_epoch = (1 << EPOCH_BITS) - 5
+    fill(bench, 500_000)
+    await run(bench, 12, Peers(requests=2 * bench.params.knockout, weight=7))
+
+
+async def back_pressure(bench: SchedulerBench) -> None:
+    """The next epoch's inputs arrive while the outputs are held up, and must not change them."""
+    for tx_pause, matching_pause in ((0.6, 0), (0, 0.995), (0.5, 0.9)):
+        bench.pace(idle=0.2, back_pressure=tx_pause)
+        bench.matching.pause = matching_pause
+        for _ in range(4):
+            stir(bench, 20)
+            await run(bench, 1)
+
+
+async def reset(bench: SchedulerBench) -> None:
+    """At each stage of an epoch, with booked windows and counters above zero."""
+    cycles, last = bench.cycles, bench.params.tors - 1
+    noisy = Peers(late=0.1, repeated=0.1, malformed=0.1, unasked=0.02)
+    for wait, tor, seed in (
+        (0, 0, 0),
+        (cycles.message // 2, last, 2**32 - 1),
+        (cycles.message, None, None),
+        (cycles.reopen + last // 2, None, None),
+    ):
+        fill(bench, 300_000)
+        await run(bench, 4, noisy, early=True)
+        await bench.idle(wait)
+        await bench.reset(tor, seed)
+        await run(bench, 1)
+    fill(bench, 20_000)
+    await run(bench, 3)
+
+
+async def restart(bench: SchedulerBench) -> None:
+    """While the others run: old messages arrive first, and old slots stay closed."""
+    params = bench.params
+    eager = Peers(requests=params.tors, free=(1 << params.request_slots) - 1)
+    await run(bench, 3, eager)
+    for epoch in (bench.next_epoch + 1, 1001):
+        await bench.reset(bench.tor, cold_start=False)
+        bench.next_epoch = epoch
+        bench.rx.send(eager.messages(bench, [0] * params.planes))
+        fill(bench, 300_000)
+        await run(bench, 3, eager)
+        await run(bench, params.window if epoch % 2 else 3)
+
+
+async def lost_messages(bench: SchedulerBench) -> None:
+    fill(bench, 400_000)
+    for lost in (1.5 / bench.params.tors, 0.5, 1, 0):
+        await run(bench, 3, Peers(lost=lost))
+
+
+async def bad_messages(bench: SchedulerBench) -> None:
+    """Late, repeated and malformed ones; then some that the strobe overtakes."""
+    fill(bench, 400_000)
+    for peers in (Peers(late=0.5), Peers(repeated=0.5), Peers(malformed=0.7)):
+        await run(bench, 4, peers)
+    await run(bench, 4, overlap=3)
+
+
+async def bad_grants(bench: SchedulerBench) -> None:
+    """From ToRs that were not asked, and for slots that are taken or do not exist."""
+    fill(bench, LONGEST_QUEUE)
+    await run(bench, 4, Peers(unasked=0.5))
+    await run(bench, 24, Peers(grants=1, wrong_slot=0.7))
+
+
+async def masked_ports(bench: SchedulerBench) -> None:
+    """Ports fail with slots booked, and come back."""
+    fill(bench, 5_000_000)
+    for ports_up in (-1, -2, -1, 0, -1, 1, bench.random.getrandbits(bench.params.planes), -1):
+        await run(bench, 3, Peers(requests=4, grants=1, earliest=1), ports_up=ports_up)
+
+
+async def missed_deadline(bench: SchedulerBench) -> None:
+    """The flag stays low for a strobe just in time, and rises for a message or a matching."""
+    for late_sink in (bench.tx, bench.matching):
+        await bench.reset()
+        fill(bench, 400_000)
+        await run(bench, 3, SILENT)
+        late_sink.pause = 1
+        await bench.idle(bench.cycles.reopen + 2 * bench.params.tors)
+        late_sink.pause = 0
+        await run(bench, 1, early=True)
+        await run(bench, 2)
+
+
+async def random_traffic(bench: SchedulerBench) -> None:
+    """Everything at once, with another mix of load, faults and pacing every ten epochs."""
+    params, random = bench.params, bench.random
+    bench.next_epoch = random.getrandbits(EPOCH_BITS)
+    for epoch in range(bench.job.setup.epochs):
+        if epoch % 10 == 0:
+            peers, length_bits = _random_peers(bench), stimulus.length_bits(random)
+            ports_up = random.choice((-1, -1, random.getrandbits(params.planes)))
+            bench.pace(random.choice((0, 0, 0.3)), random.choice((0, 0, 0.3)))
+            if random.random() < 0.4:
+                fill(bench, 0)
+        stir(bench, random.randint(0, params.tors + 4), length_bits)
+        if random.random() < 0.2:
+            await bench.until(lambda: not bench.is_busy)
+        await run(bench, 1, peers, ports_up=ports_up, overlap=random.choice((0, 1, 1, 2)))
+
+
+def _random_peers(bench: SchedulerBench) -> Peers:
+    random = bench.random
+    fault = random.choice((0, 0.02, 0.2))
+    return Peers(
+        requests=random.choice((0.3, 1, 2, 6)),
+        grants=random.choice((0.3, 0.9)),
+        wrong_slot=fault,
+        unasked=fault / 4,
+        lost=fault,
+        late=fault,
+        repeated=fault,
+        malformed=fault,
+    )
+
+
+async def hadoop(bench: SchedulerBench) -> None:
+    """What one ToR saw in a run of the whole network. It must also do as that ToR did."""
+    assert bench.job.recording
+    tor, epochs = bench.job.recording
+    await bench.reset(tor, bench.job.setup.seed)
+    known = [0] * bench.params.tors
+    for epoch in epochs:
+        updates = enumerate(epoch.voq_bytes)
+        bench.queue.send(QueueUpdate(dst, size) for dst, size in updates if size != known[dst])
+        known = epoch.voq_bytes
+        bench.next_epoch = epoch.number
+        await bench.strobe()
+        if (send_to := tuple(bench.model.state.sending.peer.tolist())) != epoch.send_to:
+            raise bench.mismatch(f"send_to is {send_to} here, and {epoch.send_to} in the network")
+        bench.rx.send(epoch.heard)
+
+
+CASES = (
+    empty_queues,
+    one_queue,
+    saturated_weights,
+    ties,
+    full_windows,
+    incast,
+    line_rate,
+    epoch_wrap,
+    back_pressure,
+    reset,
+    restart,
+    lost_messages,
+    bad_messages,
+    bad_grants,
+    masked_ports,
+    missed_deadline,
+    random_traffic,
+    hadoop,
+)

@@ -1,0 +1,45 @@
+"""Port words as lists of named fields. They restate hdl/layouts.py, so as to check it."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from ..golden_model.message import Message, message_fields
+from ..golden_model.params import Params
+
+
+class Field(NamedTuple):
+    name: str
+    bits: int
+    value: int | None
+    """None where the contract leaves it undefined."""
+
+
+def per_plane(name: str, bits: int, values: Iterable[int]) -> list[Field]:
+    return [Field(f"{name}[{plane}]", bits, int(value)) for plane, value in enumerate(values)]
+
+
+def join(fields: Sequence[Field]) -> int:
+    word = 0
+    for field in reversed(fields):
+        word = word << field.bits | (field.value or 0) & ((1 << field.bits) - 1)
+    return word
+
+
+def message_word(params: Params, message: Message) -> list[Field]:
+    fields = []
+    for name, bits, is_per_plane in message_fields(params):
+        content = getattr(message, name)
+        fields += per_plane(name, bits, content) if is_per_plane else [Field(name, bits, content)]
+    return fields
+
+
+def matching_word(params: Params, send_to: Sequence[int], hear_from: Sequence[int]) -> list[Field]:
+    return [
+        field
+        for side, peers in (("send_to", send_to), ("hear_from", hear_from))
+        for plane, peer in enumerate(peers)
+        for field in (
+            Field(f"{side}[{plane}].tor", params.id_bits, max(peer, 0)),
+            Field(f"{side}[{plane}].valid", 1, int(peer >= 0)),
+        )
+    ]
