@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from . import settings
+from ..golden_model.errors import InputError
+from . import file_options, settings
 from .display import number, progress_bar, warn
 from .options import Json
 
@@ -30,6 +31,12 @@ def run(
     knockout: settings.Knockout = None,
     speedup: settings.Speedup = None,
     backend: settings.Backend = None,
+    hosts_per_tor: file_options.HostsPerTor = None,
+    flow_format: file_options.FlowFormat = None,
+    time_unit: file_options.TimeUnit = None,
+    cdf_format: file_options.CdfFormat = None,
+    size_unit: file_options.SizeUnit = None,
+    interpolation: file_options.Interpolation = None,
     config_file: settings.ConfigFile = None,
     assignments: settings.Assignments = None,
     as_json: Json = False,
@@ -41,6 +48,8 @@ def run(
 
     with merged_settings(config_file, overrides) as values:
         config = Config(**values)
+    if flows_out and config_file and flows_out.exists() and flows_out.samefile(config_file):
+        raise InputError(f"{flows_out} is the configuration; write the flows to another file")
     from ..sim.network import Progress
     from ..sim.simulation import simulate
 

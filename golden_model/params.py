@@ -50,6 +50,7 @@ class Rules(NamedTuple):
     stride: int
     request_slots: int
     advert_slots: int
+    count_pending: bool
     slot_bytes: int
     threshold_bytes: int
     max_weight: int
@@ -66,6 +67,7 @@ class Params:
     divided: bool = True
     weight_bits: int = 16
     advert_slots: int = 0
+    count_pending: bool = False
     link_gbps: int = 100
     propagation_ps: int = 2_000_000
     guard_ps: int = 10_000

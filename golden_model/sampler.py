@@ -10,7 +10,7 @@ from .params import WEIGHT_UNIT_BITS, Rules
 class Sampler(NamedTuple):
     generator: Ints
     booked: Ints
-    """[dst] Slots booked and not yet used."""
+    """[dst] Slots booked and not yet used; with `count_pending`, also the unanswered requests."""
     adverts: Ints
     """[plane, dst] Free slots that each output advertised in this epoch; zero if none came."""
     weights: Ints
@@ -58,7 +58,7 @@ def accumulate_informed(sampler: Sampler, plane: int, free: int) -> None:
     adverts = sampler.adverts[plane]
     wanted = 0
     for dst in range(len(adverts)):
-        wanted |= int(adverts[dst]) if sampler.weights[dst] else 0
+        wanted |= int(adverts[dst]) * int(sampler.weights[dst] > 0)
     matchable = wanted & free
     earliest = matchable & -matchable
     total = 0

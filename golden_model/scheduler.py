@@ -104,6 +104,16 @@ def begin_epoch(
         port_up = bool((ports_up >> plane) & 1)
         answer_requests(rules, state, epoch, plane, port_up)
         use_slot(state, epoch, plane, port_up)
+        if rules.count_pending:
+            update_pending(state, plane)
+
+
+def update_pending(state: Tor, plane: int) -> None:
+    """A request counts as a booked slot in the one draw that is made before its answer comes."""
+    if state.asked[plane] != NOBODY:
+        state.sampler.booked[state.asked[plane]] -= 1
+    if state.requests.dst[plane] != NOBODY:
+        state.sampler.booked[state.requests.dst[plane]] += 1
 
 
 def answer_requests(rules: Rules, state: Tor, epoch: int, plane: int, port_up: bool) -> None:

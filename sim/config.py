@@ -138,6 +138,7 @@ class Config(BaseModel):
     queue_lead: Time = format_time(Params.queue_lead_ps)
     weight_bits: Count | None = None
     advert_slots: Count | None = None
+    count_pending: bool | None = None
     depth: Count = Field(3, ge=2, le=3)
     pointers: Annotated[str, _one_of("pointer rule", "rrm", "islip")] = "rrm"
 
