@@ -1,9 +1,9 @@
 """Flow-size distributions: built in, or from HPCC, TrafficGenerator, Homa, YAPS or opera-sim."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, islice, pairwise
 from math import isclose
 from pathlib import Path
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from ..flows import MAX_FLOW_BYTES
 from ..units import SIZE_SPELLINGS, parse_bytes, read_numeral
 from ..workloads import WORKLOADS, SizeDistribution
 from . import table
-from .names import CDF_FORMATS, INTERPOLATIONS, choose, plain_name
+from .names import CDF_FORMATS, INTERPOLATIONS, check_workload, choose, plain_name
 from .table import Columns, NumberStyle, Row
 from .text import error_at, excerpt, located, read_blocks
 
@@ -74,12 +74,9 @@ def load_workload(
             raise InputError(f"--cdf-format and --size-unit are for files, but {name} is built in")
         sizes, fractions = WORKLOADS[name].sizes_bytes, WORKLOADS[name].fractions
         return _workload(f"{name}: built in, sizes in bytes", sizes, fractions, interpolation)
-    path = Path(name_or_path)
-    if re.fullmatch(r"[\w -]*\.?", name) and not (name and path.exists()):
-        unknown = unknown_name("workload", name_or_path, WORKLOADS)
-        raise InputError(f"{unknown} (no file has that name either)")
     unit_bytes = None if size_unit is None else _unit_bytes(size_unit)
-    return _DistributionFile(path, cdf_format, unit_bytes).read(interpolation)
+    check_workload(name_or_path)
+    return _DistributionFile(Path(name_or_path), cdf_format, unit_bytes).read(interpolation)
 
 
 def _unit_bytes(size_unit: str) -> int:
@@ -124,13 +121,10 @@ class _DistributionFile:
         self.path = path
         self.warnings: list[str] = []
         blocks = read_blocks(path, max_characters=_MAX_CHARACTERS)
-        rows: list[Row] = []
-        for block in blocks:
-            rows += table.rows_of(block)
-            if len(rows) > MAX_POINTS + table.SAMPLE_ROWS:
-                break
-        self.separator = table.find_separator(rows)
-        self.preamble, self.rows = self._divide(rows)
+        rows = chain.from_iterable(map(table.rows_of, blocks))
+        head = table.take_head(rows)
+        self.separator = table.find_separator(head)
+        self.preamble, self.rows = self._divide(head, rows)
         sample = [
             table.split_cells(row.text, self.separator) for row in self.rows[: table.SAMPLE_ROWS]
         ]
@@ -175,15 +169,17 @@ class _DistributionFile:
             raise InputError(f"{self.path}: the mean size is under 1 byte; set --size-unit")
         return workload
 
-    def _divide(self, rows: list[Row]) -> tuple[list[Row], list[Row]]:
+    def _divide(self, head: list[Row], rest: Iterator[Row]) -> tuple[list[Row], list[Row]]:
         """The rows above the table, and the table."""
-        for first, row in enumerate(rows[: table.SAMPLE_ROWS]):
+        for first, row in enumerate(head):
             if table.is_data(row, self.separator):
-                body = [row for row in rows[first:] if not table.is_comment(row.text)]
-                if len(body) > MAX_POINTS or len(rows) > MAX_POINTS + table.SAMPLE_ROWS:
-                    raise InputError(f"{self.path}: more than the limit of {MAX_POINTS:,} points")
-                return rows[:first], body
-        found = f"line {rows[0].line} is {excerpt(rows[0].text)}" if rows else "the file is empty"
+                rows = (row for row in chain(head[first:], rest) if not table.is_comment(row.text))
+                body = list(islice(rows, MAX_POINTS + 1))
+                if len(body) > MAX_POINTS:
+                    cause = f"more than the limit of {MAX_POINTS:,} points"
+                    raise error_at(self.path, body[-1].line, cause)
+                return head[:first], body
+        found = f"line {head[0].line} is {excerpt(head[0].text)}" if head else "the file is empty"
         raise InputError(f"{self.path}: no rows of a size and a cumulative probability; {found}")
 
     def _has_unused_column(self, sample: list[list[str]]) -> bool:
@@ -244,6 +240,9 @@ class _DistributionFile:
             return self.header.unit_bytes
         if self.format == "yaps":
             return _PACKET_BYTES
+        if self.path.name.startswith("DCTCP_MsgSizeDist"):
+            # Nothing in these two files says so; Homa's simulator knows it of them.
+            self._warn(1, "Homa's DCTCP files count packets, not bytes; give --size-unit 1442B")
         for row in self.preamble:
             if mention := re.search(r"\b([kMG]i?B|packets|pkts)\b", row.text, re.IGNORECASE):
                 cause = f"mentions {mention[0]}, but sizes were read as bytes; see --size-unit"

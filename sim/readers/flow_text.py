@@ -30,6 +30,7 @@ _LAYOUTS = {
     "hpcc": _Layout(6, (0, 1, 4, 5), "s"),
     "conweave": _Layout(5, (0, 1, 3, 4), "s"),
 }
+_HEAD_BLOCKS = 2
 _COUNTED_FORMATS = {6: "hpcc", 5: "conweave"}
 _LINE_WITHOUT_A_DIGIT_FIRST = re.compile(r"\n(?![0-9])")
 
@@ -53,8 +54,8 @@ class TextFlows:
 
     def batches(self) -> Iterator[Records]:
         blocks = read_blocks(self.path)
-        first_blocks, head = _read_head(blocks)
-        self._recognise(head)
+        first_blocks = list(islice(blocks, _HEAD_BLOCKS))
+        self._recognise(table.take_head(chain.from_iterable(map(table.rows_of, first_blocks))))
         flows = 0
         for block in chain(first_blocks, blocks):
             lines, texts = self._flow_rows(block)
@@ -215,8 +216,10 @@ class TextFlows:
         pick = htsim.pick if is_htsim else self._columns.pick
 
         def read_row(index: int) -> Flow:
-            with located(self.path, lines[index]):
+            try:
                 return self.rules.read_exactly(pick(texts[index]))
+            except InputError as error:
+                raise error_at(self.path, lines[index], error) from None
 
         try:
             columns = htsim.load_doubles(texts) if is_htsim else self._load_doubles(texts)
@@ -242,13 +245,6 @@ class TextFlows:
         if len(rows) != len(texts) or any((rows[str(place)] != "").any() for place in beyond):
             raise ValueError("an open quote, or a value without a column")
         return [rows[str(place)] for place in places]
-
-
-def _read_head(blocks: Iterator[Block]) -> tuple[list[Block], list[Row]]:
-    """The first blocks, and the rows in them from which the layout is recognised."""
-    first_blocks = list(islice(blocks, 2))
-    rows = chain.from_iterable(map(table.rows_of, first_blocks))
-    return first_blocks, list(islice(rows, table.SAMPLE_ROWS))
 
 
 def _find_header(head: list[Row], first: int, separator: str) -> int | None:

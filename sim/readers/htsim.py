@@ -47,6 +47,8 @@ def pick(text: str) -> list[str]:
     values = dict(zip(map(str.lower, words[3::2]), words[4::2], strict=True))
     if "trigger" in values:
         raise InputError("flows that wait for a trigger are not supported; give each a start")
+    if values.get("size") == "0":
+        raise InputError("size 0 is htsim's endless flow, which has no FCT; give it a size")
     for key in values:
         if key not in _KEYS:
             raise unknown_name("keyword", key, _KEYS)

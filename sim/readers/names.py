@@ -1,9 +1,12 @@
 """The names of formats and units, as flags give them."""
 
+import re
 import unicodedata
 from collections.abc import Collection, Mapping
+from os.path import exists
 
-from ...golden_model.errors import unknown_name
+from ...golden_model.errors import InputError, unknown_name
+from ..workloads import WORKLOADS
 
 CDF_FORMATS = ("hpcc", "trafficgenerator", "homa", "yaps", "opera")
 INTERPOLATIONS = ("linear", "step")
@@ -31,3 +34,14 @@ def choose(kind: str, name: str | None, known: Collection[str]) -> str | None:
     if plain_name(name) not in known:
         raise unknown_name(kind, name, known)
     return plain_name(name)
+
+
+def check_workload(name_or_path: str) -> None:
+    """Refuse what is neither a built-in distribution nor a file."""
+    name = plain_name(name_or_path)
+    if name in WORKLOADS or exists(name_or_path):  # noqa: PTH110 (Path.exists can raise)
+        return
+    if re.fullmatch(r"[\w -]*\.?", name):
+        unknown = unknown_name("workload", name_or_path, WORKLOADS)
+        raise InputError(f"{unknown} (no file has that name either)")
+    raise InputError(f"cannot read {name_or_path}: no such file")

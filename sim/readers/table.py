@@ -3,7 +3,7 @@
 import csv
 import re
 import unicodedata
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
@@ -17,6 +17,7 @@ SPACES = " "
 SAMPLE_ROWS = 500
 """A table's layout is recognised from this many rows."""
 
+_COMMENT_END_ROWS = 20
 _SEPARATORS = (";", ",", "\t", "|", SPACES)
 _SPREADSHEET_ERROR = r"#(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
 _COMMENT_MARK = rf"(?:(?!{_SPREADSHEET_ERROR})#|//)"
@@ -37,6 +38,23 @@ def rows_of(block: Block) -> Iterator[Row]:
     for line, text in enumerate(block.lines, block.first_line):
         if not _EMPTY.fullmatch(text):
             yield Row(line, text)
+
+
+def take_head(rows: Iterator[Row]) -> list[Row]:
+    """Take the rows from which a layout is recognised. Of a long comment, only the ends count."""
+    head: list[Row] = []
+    comment_end: deque[Row] = deque(maxlen=_COMMENT_END_ROWS)
+    comment_rows = 0
+    for row in rows:
+        comment_rows = comment_rows + 1 if is_comment(row.text) else 0
+        if comment_rows > _COMMENT_END_ROWS:
+            comment_end.append(row)
+            continue
+        head += [*comment_end, row]
+        comment_end.clear()
+        if len(head) >= SAMPLE_ROWS:
+            break
+    return head
 
 
 def is_comment(text: str) -> bool:
@@ -66,7 +84,7 @@ def _all_cells(text: str, separator: str) -> list[str]:
 
 def find_separator(rows: Sequence[Row]) -> str:
     """The separator that cuts the most rows into the same number of numeric cells."""
-    texts = [row.text for row in rows[:SAMPLE_ROWS] if not is_comment(row.text)]
+    texts = [row.text for row in rows if not is_comment(row.text)]
 
     def score(separator: str) -> float:
         by_width: dict[int, float] = defaultdict(float)

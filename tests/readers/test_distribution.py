@@ -157,6 +157,13 @@ def test_misspelt_names(name, options, message):
         load_workload(name, **options)
 
 
+def test_homas_files_in_packets_get_advice(folder):
+    path = str(write(folder, "2.0\n1 0.5\n3 1", "DCTCP_MsgSizeDist.txt"))
+    assert "--size-unit 1442B" in load_workload(path).warnings[0]
+    workload = load_workload(path, size_unit="1442B")
+    assert (workload.distribution.mean_bytes, workload.warnings) == (2884, ())
+
+
 def test_built_in_names():
     assert load_workload("Web-Search").distribution.mean_bytes == pytest.approx(1_711_250)
     assert "mean 120,421 B" in load_workload("hadoop").description

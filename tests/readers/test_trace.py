@@ -179,6 +179,7 @@ def test_doubts_are_reported(folder, content, warning):
         ("Connections 2\n0->1 start 0 size 5", "line 1: counts 2 flows, but 1 follow"),
         ("0->1 start 0 size 5\n0->1 strat 0 size 5", "line 2: .*did you mean 'start'"),
         ("0->1 start 0 size 5\n0->1 start 0", "line 2: the size is missing"),
+        ("0->1 start 0 size 0", "line 1: size 0 is htsim's endless flow"),
         ("0->1 id 1 trigger 1 size 5", "line 1: flows that wait for a trigger"),
         (HEADER + "3,3,5,0", "no flow leaves its rack"),
         (HEADER, "no flows"),
@@ -205,6 +206,11 @@ def test_mistakes_name_file_line_and_cause(folder, content, message):
 def test_wrong_options(folder, options, message):
     with pytest.raises(InputError, match=message):
         read(write(folder, "0 4 5 0"), **options)
+
+
+def test_many_flows_that_are_commented_out(folder):
+    content = HEADER + "# 5,6,7,8\n" * 2000 + "0,1,500,0\n2,3,20000,1250.5"
+    assert read(write(folder, content))[1] == TWO_FLOWS
 
 
 def test_a_bad_last_line_of_a_long_file_is_found_on_opening(folder):
