@@ -53,11 +53,8 @@ class Numeral(NamedTuple):
     digits: str
     exponent: int
     unit: str
-
-    @property
-    def decimal_marks(self) -> str:
-        """The decimal marks under which it makes sense: both for 12 and 1,234; one for 0,7."""
-        return "".join(mark for mark, form in _DIGITS.items() if form.fullmatch(self.digits))
+    decimal_marks: str
+    """Those under which it makes sense: both for 12 and 1,234; only the comma for 0,7."""
 
     @property
     def doubtful_mark(self) -> str:
@@ -78,7 +75,8 @@ class Numeral(NamedTuple):
             decimal_mark if doubtful else self.decimal_marks[0]
         )
         digits = int(whole.replace(",", "").replace(".", "") + decimals)
-        return digits * Fraction(10) ** (self.exponent - len(decimals))
+        power = self.exponent - len(decimals)
+        return Fraction(digits * 10 ** max(power, 0), 10 ** max(-power, 0))
 
 
 def read_numeral(text: str) -> Numeral | None:
@@ -94,8 +92,10 @@ def read_numeral(text: str) -> Numeral | None:
     if not match:
         return None
     digits = re.sub("[ '_]", "", match["digits"])
-    numeral = Numeral(digits, int(match["exponent"] or 0), match["unit"] or "")
-    return numeral if numeral.decimal_marks else None
+    marks = "".join([mark for mark, form in _DIGITS.items() if form.fullmatch(digits)])
+    if not marks:
+        return None
+    return Numeral(digits, int(match["exponent"] or 0), match["unit"] or "", marks)
 
 
 def parse_time_ps(value: Quantity) -> int:

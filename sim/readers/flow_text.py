@@ -31,6 +31,7 @@ _LAYOUTS = {
     "conweave": _Layout(5, (0, 1, 3, 4), "s"),
 }
 _HEAD_BLOCKS = 2
+_ROWS_READ_SINGLY = 64
 _COUNTED_FORMATS = {6: "hpcc", 5: "conweave"}
 _LINE_WITHOUT_A_DIGIT_FIRST = re.compile(r"\n(?![0-9])")
 
@@ -212,6 +213,7 @@ class TextFlows:
         return [row.line for row in rows], [row.text for row in rows]
 
     def _convert(self, lines: Sequence[int], texts: list[str]) -> Records:
+        """Convert in bulk; halve what fails, so that only the rows near an odd one go singly."""
         is_htsim = self.format == "htsim"
         pick = htsim.pick if is_htsim else self._columns.pick
 
@@ -224,7 +226,10 @@ class TextFlows:
         try:
             columns = htsim.load_doubles(texts) if is_htsim else self._load_doubles(texts)
         except ValueError:
-            return np.array(list(map(read_row, range(len(texts)))), FLOW)
+            if len(texts) <= _ROWS_READ_SINGLY:
+                return np.array(list(map(read_row, range(len(texts)))), FLOW)
+            halves = slice(len(texts) // 2), slice(len(texts) // 2, None)
+            return np.concatenate([self._convert(lines[half], texts[half]) for half in halves])
         return self.rules.read_doubles(columns, read_row)
 
     def _load_doubles(self, texts: list[str]) -> list[np.ndarray]:

@@ -191,7 +191,7 @@ class NumberStyle(NamedTuple):
         if numeral is None or (numeral.unit and numeral.unit.lower() not in units):
             raise InputError(f"the {what} {excerpt(cell)} is not a number")
         value = numeral.value(self.decimal_mark, distrust=self.distrust)
-        if value < 0:
+        if value.numerator < 0:
             raise InputError(f"the {what} {cell} is negative")
         return value * units.get(numeral.unit.lower(), scale)
 

@@ -233,6 +233,12 @@ def test_plain_files_are_read_in_bulk(folder, content):
         assert read(write(folder, content))[1]
 
 
+def test_an_odd_row_keeps_its_place_among_plain_ones(folder):
+    rows = [f"0,1,{size},0" if size != 700 else "0,1,0.7kB,0" for size in range(1, 1001)]
+    _, flows = read(write(folder, HEADER + "\n".join(rows)))
+    assert flows == [(0, 1, size, 0) for size in range(1, 1001)]
+
+
 def test_a_full_temporary_folder_is_named(folder):
     full = OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
     with patch.object(spool.Spool, "flush", side_effect=full):
