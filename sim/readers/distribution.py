@@ -33,6 +33,7 @@ _LAYOUTS = {
 _UNITS = {name: scale for name, scale in SIZE_SPELLINGS.items() if name not in "kmgt"}
 _UNITS |= dict.fromkeys(("packet", "packets", "pkt", "pkts"), _PACKET_BYTES)
 _SIZE_WORDS = {"size", "sizes", "flowsize", "length", *_UNITS} - {"b"}
+_OTHER_UNITS = {"bits", "kbit", "kbits", "mbit", "mbits", "cells", "segments", "mss", "mtu"}
 _PERCENT_WORDS = {"%", "percent", "percentage", "pct"}
 _CUMULATIVE_WORDS = {"cdf", "ecdf", "cum", "cumulative", "percentile", "quantile"}
 _SHARE_WORDS = {"fraction", "frac", "probability", "prob", "p", "share", *_PERCENT_WORDS}
@@ -232,12 +233,16 @@ class _DistributionFile:
         for row in self.preamble[-1:]:
             cells = table.split_cells(row.text, self.separator)
             fits = len(cells) == self.columns.width and not table.is_comment(row.text)
-            if fits and read_numeral(cells[-1]):
+            if fits and any(map(read_numeral, cells)):
                 self._warn(row.line, f"{excerpt(row.text)} was taken for a title")
 
     def _find_unit(self) -> int:
         if self.header and self.header.unit_bytes:
             return self.header.unit_bytes
+        for row in self.preamble[-2:] if self.header else ():
+            if other := _OTHER_UNITS.intersection(table.words_of(row.text)):
+                cause = f"cannot tell the bytes in a size given in {min(other)}; give --size-unit"
+                raise error_at(self.path, row.line, cause)
         if self.format == "yaps":
             return _PACKET_BYTES
         if self.path.name.startswith("DCTCP_MsgSizeDist"):

@@ -83,7 +83,7 @@ class TextFlows:
             self._recognise_htsim(head)
             return
         separator = table.find_separator(head)
-        first = next((i for i, row in enumerate(head) if table.is_data(row, separator)), len(head))
+        first = _find_first_flow(head, separator)
         for row in head[:first]:
             if cell := table.lone_number(row, separator):
                 self._set_count(row, cell)
@@ -155,7 +155,7 @@ class TextFlows:
                 f"numbers, but line {head[0].line} is {excerpt(head[0].text)}"
             )
         rows = [row for row in head[first:] if not table.is_comment(row.text)]
-        counted = rows[: self._count[1] or 1] if self._count else rows
+        counted = rows[: self._count[1]] if self._count else rows
         filled = table.filled_columns([table.split_cells(row.text, separator) for row in counted])
         with located(self.path, rows[0].line):
             self.format = self.format or self._format_of_width(len(filled), separator)
@@ -189,8 +189,8 @@ class TextFlows:
     def _set_count(self, row: Row, cell: str) -> None:
         with located(self.path, row.line):
             count = parse_count(re.sub(r"(?<=\d)[.,](?=\d{3}\b)", "", cell))
-            if count < 0:
-                raise InputError(f"the count of flows {cell} is negative")
+            if count < 1:
+                raise InputError(f"the count of flows is {cell}")
         self._count = row, count
 
     def _assume_unit(self, unit: str) -> None:
@@ -250,6 +250,19 @@ class TextFlows:
         if len(rows) != len(texts) or any((rows[str(place)] != "").any() for place in beyond):
             raise ValueError("an open quote, or a value without a column")
         return [rows[str(place)] for place in places]
+
+
+def _find_first_flow(head: list[Row], separator: str) -> int:
+    """The index of the first row of data. A few numbers above a full header are a title."""
+    first = len(head)
+    for index, row in enumerate(head):
+        if table.is_data(row, separator):
+            first = min(first, index)
+            if len(table.split_cells(row.text, separator)) >= 4:
+                break
+        elif first < index and len(find_columns(table.split_cells(row.text, separator))) == 4:
+            first = len(head)
+    return first
 
 
 def _find_header(head: list[Row], first: int, separator: str) -> int | None:

@@ -20,7 +20,7 @@ Flow = tuple[int, int, int, int]
 # The names of each column, best first, without their units and filler words.
 _NAMES = {
     "src": ("src", "source", "sender", "from"),
-    "dst": ("dst", "dest", "destination", "receiver", "to"),
+    "dst": ("dst", "dest", "destination", "receiver", "target", "to"),
     "bytes": ("", "size", "flowsize", "length", "len"),
     "start_ns": ("start", "starttime", "arrival", "begin", "time", "timestamp", "t"),
 }

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ...golden_model.errors import InputError
-from ..units import SIZE_SPELLINGS, TIME_SPELLINGS, read_numeral
+from ..units import SIZE_SPELLINGS, TIME_SPELLINGS, Numeral, read_numeral
 from .text import Block, excerpt
 
 SPACES = " "
@@ -25,6 +25,7 @@ _COMMENT = re.compile(rf'\s*"?(?:{_COMMENT_MARK}+|%+(?![,;\t]))')
 _TRAILING_COMMENT = re.compile(rf"(?:(?<=[\d%])\s*{_COMMENT_MARK}|\s#\s).*")
 _EMPTY = re.compile(r"""[\s,;|"]*|\s*```\w*\s*|"?sep=.[\s,;"]*|[\s|:+]*[-=]{3}[-=\s|:+]*""")
 _FAILED_NUMBER = re.compile(rf"[+-]?(?:nan|inf|infinity)|n/?a|null|{_SPREADSHEET_ERROR}", re.I)
+_YEAR = re.compile(r"(19|20)\d\d")
 _UNIT_WORDS = {*SIZE_SPELLINGS, *TIME_SPELLINGS, "%", "percent", "packets", "id", "unit", "units"}
 
 
@@ -111,6 +112,8 @@ def is_data(row: Row, separator: str) -> bool:
     filled = list(filter(None, cells))
     numbers = sum(map(_is_number, filled))
     if 2 * numbers == len(filled):
+        if separator == SPACES and _YEAR.fullmatch(filled[0]):
+            return False
         return _is_number(filled[0]) or any(map(str.isdigit, filled[0]))
     return 2 * numbers > len(filled)
 
@@ -201,13 +204,21 @@ def find_number_style(separator: str, cells: Iterable[str], whole: Iterable[str]
     numerals = filter(None, map(read_numeral, cells))
     shown = {numeral.decimal_marks for numeral in numerals} & {".", ","}
     if not shown:
-        doubtful = {numeral.doubtful_mark for numeral in filter(None, map(read_numeral, whole))}
-        shown = {"."} if "," in doubtful else set()
-        # Only a spreadsheet groups thousands with points, and it separates with these.
-        if "." in doubtful and separator in ";\t":
-            shown.add(",")
+        shown = _marks_shown_by_thousands(separator, list(filter(None, map(read_numeral, whole))))
     if len(shown) == 1:
         return NumberStyle(shown.pop(), distrust="")
     if shown:
         return NumberStyle(".", distrust=".,")
     return NumberStyle(",", distrust=".") if separator == ";" else NumberStyle(".", distrust=",")
+
+
+def _marks_shown_by_thousands(separator: str, whole: Sequence[Numeral]) -> set[str]:
+    shown = {"." for numeral in whole if numeral.doubtful_mark == ","}
+    pointed = [numeral.digits for numeral in whole if numeral.doubtful_mark == "."]
+    # Only a spreadsheet groups thousands with points, and it separates with these two.
+    if pointed and separator in ";\t":
+        shown.add(",")
+        # A script that prints three decimals could have written the same.
+        if separator == "\t" and all(digits.endswith(".000") for digits in pointed):
+            shown.add(".")
+    return shown

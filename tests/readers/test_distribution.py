@@ -99,6 +99,7 @@ def test_formats_and_overrides(folder, content, options, mean_bytes):
             "line 1: mentions KB, but sizes were read as bytes",
         ),
         ("zero 0\n5 0.5\n10 1", {}, "line 1: 'zero 0' was taken for a title"),
+        ("2010 websearch\n0 0\n10 1", {}, "line 1: '2010 websearch' was taken for a title"),
         ("70\n5 0.5\n10 1", {"cdf_format": "homa"}, "line 1: the stated mean 70 is not"),
     ],
 )
@@ -130,6 +131,7 @@ def test_doubts_are_reported(folder, content, options, warning):
         ("0;0\n1.500;0,5\n2000;0.75\n3000;1", {}, "line 2: '1.500' is ambiguous"),
         ("src,dst,bytes,start_ns\n0,1,500,0", {}, "line 2: found 4 columns.*--flows"),
         ("0 0\n0.5 1", {}, "mean size is under 1 byte; set --size-unit"),
+        ("size (cells),cdf\n0,0\n8,1", {}, "line 1: .* in cells; give --size-unit"),
         ("size,cdf\n", {}, "no rows of a size"),
         ("", {}, "the file is empty"),
     ],
