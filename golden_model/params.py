@@ -15,7 +15,7 @@ WEIGHT_UNIT_BITS = 10
 
 VARIANTS: dict[str, dict[str, Any]] = {
     "qps-tor": {},
-    "qps-tor-informed": {"advert_slots": 4, "weight_bits": 11},
+    "qps-tor-informed": {"advert_slots": 4, "weight_bits": 11, "count_pending": True},
 }
 """The schedulers that exist as hardware, and how each differs from the defaults."""
 

@@ -12,7 +12,7 @@ from .errors import InputError
 from .params import Params
 
 RELAY_INTERVALS = 2
-"""A ToR takes data to relay while it holds at most so many intervals' worth for that output."""
+"""Relaying never makes a ToR hold more than so many intervals' worth for one output."""
 
 
 class RotorRules(NamedTuple):
@@ -54,8 +54,8 @@ def excess_bytes(rules: RotorRules, voq_bytes: int) -> int:
 
 
 def has_room(rules: RotorRules, held_bytes: int) -> bool:
-    """`held_bytes` counts a ToR's own data for an output and the data that it relays there."""
-    return held_bytes <= RELAY_INTERVALS * rules.interval_bytes
+    """For one more cell. `held_bytes` counts a ToR's own and its relayed data for an output."""
+    return held_bytes + rules.cell_bytes <= RELAY_INTERVALS * rules.interval_bytes
 
 
 def relay_bytes(rules: RotorRules, voq_bytes: int, held_bytes: int, room_bytes: int) -> int:

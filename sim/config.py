@@ -208,6 +208,7 @@ class Config(BaseModel):
 
 
 _TIMES = ("propagation", "guard", "interval", "slot", "queue_lead")
+TIME_KEYS = (*_TIMES, "duration", "drain", "incast_period", "fail_at", "repair_at")
 _PARAMS = {key: key for key in Config.model_fields if hasattr(Params, key)} | {
     "link_rate": "link_gbps"
 }

@@ -3,11 +3,10 @@
 from functools import cache
 from pathlib import Path
 
-from .. import golden_model
 from ..cache import fingerprint
 
 _SIM = Path(__file__).parent
-_GOLDEN_MODEL = Path(golden_model.__file__).parent
+_GOLDEN_MODEL = _SIM.with_name("golden_model")
 
 
 def _hash_folders(*folders: Path) -> str:
@@ -25,3 +24,9 @@ def kernel_fingerprint() -> str:
 def model_fingerprint() -> str:
     """All that a result depends on."""
     return _hash_folders(_GOLDEN_MODEL, _SIM / "kernels", _SIM, _SIM / "readers")
+
+
+@cache
+def hardware_fingerprint() -> str:
+    """What a result of the RTL back end depends on besides."""
+    return _hash_folders(_SIM.with_name("hdl"))

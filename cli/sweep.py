@@ -1,0 +1,57 @@
+"""`qps-tor sweep`"""
+
+import json
+import shlex
+from contextlib import suppress
+from pathlib import Path
+
+from . import settings, workers
+from .options import Json
+
+
+def sweep(
+    output: workers.Output = Path("results/sweep"),
+    scheduler: settings.Scheduler = None,
+    workload: settings.Workload = None,
+    pattern: settings.Pattern = None,
+    load: settings.Load = None,
+    duration: settings.Duration = None,
+    seed: settings.Seed = None,
+    flows: settings.Flows = None,
+    tors: settings.Tors = None,
+    planes: settings.Planes = None,
+    window: settings.Window = None,
+    knockout: settings.Knockout = None,
+    speedup: settings.Speedup = None,
+    backend: settings.Backend = None,
+    config_file: settings.ConfigFile = None,
+    assignments: settings.Assignments = None,
+    jobs: workers.Jobs = None,
+    dask: workers.Dask = None,
+    as_json: Json = False,
+) -> None:
+    """Run every combination of some settings; resumable.
+
+    Any setting takes a list (--seed 1,2,3) or a range (--load 0.1:0.9:0.1).
+    """
+    given = settings.given_settings(locals())
+    from ..sim.config_file import merged_settings
+    from ..sim.study.grid import expand
+
+    with merged_settings(config_file, {key: _split(text) for key, text in given.items()}) as values:
+        configs = expand(values)
+    done = workers.run_points(configs, output, jobs, dask)
+    points = len(done.results)
+    if as_json:
+        print(json.dumps({"points": points, "reused": done.reused, "output": str(output)}))
+    else:
+        print(f"{points} points, {done.reused} of them stored earlier: {output / 'results.csv'}")
+        print(f"Draw them with: qps-tor report {shlex.quote(str(output))}")
+
+
+def _split(text: str) -> list[str]:
+    """At commas, unless the whole is the name of a file."""
+    with suppress(OSError):
+        if Path(text).is_file():
+            return [text]
+    return [part.strip() for part in text.split(",")]

@@ -1,0 +1,100 @@
+"""Grids of line plots: one row per metric, one column per panel, one line per series."""
+
+from collections.abc import Callable, Sequence
+from itertools import cycle
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from ...files import atomic_path
+from .groups import Metric, estimate, group_by
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = "os^Dv"
+# Names from users stay text: a dollar sign starts no formula.
+_STYLE: Any = {"text.parse_math": False, "font.size": 10, "pdf.fonttype": 42}
+
+
+class Layout(NamedTuple):
+    """How to place one observation, which is usually a `Result`."""
+
+    x_label: str
+    x: Callable[[Any], float | str]
+    panel: Callable[[Any], str]
+    series: Callable[[Any], str]
+    x_logarithmic: bool = False
+
+
+def _plain_number(value: float, _position: int) -> str:
+    return f"{value:,.0f}" if value >= 1 else f"{value:g}"
+
+
+def _draw_line(axes: Axes, runs: list[Any], layout: Layout, metric: Metric, style: Any) -> Any:
+    groups = group_by(runs, layout.x)
+    are_names = any(isinstance(x, str) for x in groups)
+    xs: list[Any] = list(groups) if are_names else sorted(groups)
+    means, margins = zip(*(estimate(map(metric.read, groups[x])) for x in xs), strict=True)
+    if are_names:
+        axes.tick_params("x", labelrotation=20)
+    return axes.errorbar(
+        xs,
+        means,
+        margins if any(margins) else None,
+        linestyle="" if are_names else "-",
+        linewidth=1.3,
+        markersize=4.5,
+        capsize=2.5,
+        **style,
+    )
+
+
+def _style_axes(axes: Axes, layout: Layout, metric: Metric) -> None:
+    least, most = axes.dataLim.intervaly
+    if metric.logarithmic and most > 5 * max(least, 0):
+        axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1,) if most > 200 * least else (1, 2, 5)))
+        axes.yaxis.set_major_formatter(FuncFormatter(_plain_number))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    if layout.x_logarithmic:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter(FuncFormatter(_plain_number))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def save_figure(
+    stem: Path, observations: Sequence[Any], layout: Layout, metrics: Sequence[Metric]
+) -> Path:
+    """Write `stem`.png and `stem`.pdf, and return the first."""
+    panels = group_by(observations, layout.panel)
+    looks = zip(group_by(observations, layout.series), cycle(_COLOURS), cycle(_MARKERS))
+    styles = {name: {"color": colour, "marker": marker} for name, colour, marker in looks}
+    with rc_context(_STYLE):
+        size = (max(3.9 * len(panels), 7), 2.9 * len(metrics) + 0.7)
+        figure = Figure(size, layout="constrained")
+        grid = figure.subplots(len(metrics), len(panels), squeeze=False)
+        lines = {}
+        for column, (title, runs) in enumerate(panels.items()):
+            for row, metric in enumerate(metrics):
+                axes = grid[row, column]
+                for name, series in group_by(runs, layout.series).items():
+                    lines[name] = _draw_line(axes, series, layout, metric, styles[name])
+                _style_axes(axes, layout, metric)
+                grid[row, 0].set_ylabel(metric.label)
+            grid[0, column].set_title(title)
+            grid[-1, column].set_xlabel(layout.x_label)
+        if any(lines):
+            columns = min(len(lines), max(1, int(size[0] * 12 // (max(map(len, lines)) + 7))))
+            figure.legend(
+                lines.values(), lines, loc="outside lower center", ncols=columns, frameon=False
+            )
+        for suffix in (".pdf", ".png"):
+            with atomic_path(stem.with_suffix(suffix)) as scratch:
+                figure.savefig(scratch, dpi=130)
+    return stem.with_suffix(".png")

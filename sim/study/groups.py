@@ -1,0 +1,86 @@
+"""Runs that differ only in their seed, and their means."""
+
+import math
+import statistics
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from operator import attrgetter
+from typing import Any, NamedTuple, TypeVar
+
+from ..result import Result
+from .grid import varying_keys
+from .table import Table
+
+Item = TypeVar("Item")
+Key = TypeVar("Key")
+
+
+class Metric(NamedTuple):
+    label: str
+    read: Callable[[Any], float | None]
+    digits: int = 1
+    logarithmic: bool = True
+
+
+MEAN_FCT = Metric("Mean FCT (µs)", attrgetter("fct_mean_us"))
+GOODPUT = Metric("Goodput", attrgetter("goodput"), 3, logarithmic=False)
+P99_FCT = Metric("p99 FCT (µs)", attrgetter("fct_p99_us"), 0)
+MICE_MEAN_FCT = Metric("Mice mean FCT (µs)", attrgetter("mice_fct_mean_us"))
+MICE_P99_FCT = Metric("Mice p99 FCT (µs)", attrgetter("mice_fct_p99_us"))
+LARGEST_FCT = Metric(
+    "Largest flows (µs)",
+    lambda result: next((size.fct_mean_us for size in result.by_size[::-1] if size.flows), None),
+    0,
+)
+SLOWDOWN = Metric("Slowdown", attrgetter("slowdown_mean"))
+FAIRNESS = Metric("Fairness", attrgetter("fairness"), 3, logarithmic=False)
+UNFINISHED = Metric("Unfinished", attrgetter("unfinished_flows"), 0)
+
+
+class Estimate(NamedTuple):
+    mean: float
+    margin: float
+    """Half the width of the 95% confidence interval (Student's t); 0 for a single value."""
+
+
+def group_by(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return groups
+
+
+def estimate(values: Iterable[float | None]) -> Estimate:
+    known = [value for value in values if value is not None]
+    if len(known) < 2:
+        return Estimate(known[0] if known else math.nan, 0)
+    from scipy.stats import t
+
+    error = statistics.stdev(known) / math.sqrt(len(known))
+    return Estimate(statistics.fmean(known), float(t.ppf(0.975, len(known) - 1)) * error)
+
+
+def swept_keys(results: list[Result]) -> list[str]:
+    return [key for key in varying_keys([result.config for result in results]) if key != "seed"]
+
+
+def cell(metric: Metric, runs: list[Result]) -> str:
+    mean, margin = estimate(map(metric.read, runs))
+    if math.isnan(mean):
+        return "-"
+    return f"{mean:,.{metric.digits}f}" + f" ± {margin:,.{metric.digits}f}" * bool(margin)
+
+
+def summary_table(results: list[Result]) -> Table:
+    keys = swept_keys(results)
+    metrics = [MEAN_FCT, GOODPUT, P99_FCT, MICE_P99_FCT, LARGEST_FCT, SLOWDOWN, FAIRNESS]
+    if any(result.unfinished_flows for result in results):
+        metrics.append(UNFINISHED)
+    groups = group_by(results, lambda result: tuple(getattr(result.config, key) for key in keys))
+    return Table(
+        [*keys, "seeds", *(metric.label for metric in metrics)],
+        [
+            [*map(str, values), str(len(runs)), *(cell(metric, runs) for metric in metrics)]
+            for values, runs in groups.items()
+        ],
+    )

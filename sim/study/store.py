@@ -1,0 +1,68 @@
+"""A sweep's folder: one file per result, named after all that the result depends on."""
+
+import hashlib
+import json
+from functools import lru_cache
+from pathlib import Path
+
+from ...cache import fingerprint
+from ...files import prepare_folder, write_text
+from ...golden_model.errors import InputError
+from ..config import Config
+from ..fingerprint import hardware_fingerprint, model_fingerprint
+from ..result import FORMAT_VERSION, Result
+
+
+@lru_cache
+def _content_hash(path: Path, _modified_ns: int, _size_bytes: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def result_key(config: Config) -> str:
+    """A hash of the settings, the files that they name, and the code."""
+    files = [(path.resolve(), path.stat()) for path in config.input_files()]
+    contents = [_content_hash(path, stat.st_mtime_ns, stat.st_size) for path, stat in files]
+    hardware = hardware_fingerprint() if config.backend == "rtl" else ""
+    return fingerprint(config.model_dump_json(), model_fingerprint(), hardware, *contents)
+
+
+class Store:
+    """`sweep.json` lists the latest sweep's points. Those of earlier ones stay in `points/`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._index = folder / "sweep.json"
+
+    def _path(self, key: str) -> Path:
+        return self.folder / "points" / f"{key}.json"
+
+    def begin(self, keys: list[str]) -> None:
+        prepare_folder(self.folder)
+        prepare_folder(self.folder / "points")
+        write_text(self._index, json.dumps({"format_version": FORMAT_VERSION, "points": keys}))
+
+    def save(self, key: str, result: Result) -> None:
+        result.save(self._path(key))
+
+    def find(self, key: str) -> Result | None:
+        """None if the point is missing or damaged, so that it is run again."""
+        try:
+            return Result.load(self._path(key))
+        except InputError:
+            return None
+
+    def results(self) -> tuple[list[Result], int]:
+        """The finished points of the latest sweep, and how many are not finished."""
+        try:
+            index = json.loads(self._index.read_bytes())
+            is_newer = index["format_version"] > FORMAT_VERSION
+            paths = [self._path(key) for key in index["points"]]
+        except (FileNotFoundError, NotADirectoryError):
+            raise InputError(f"{self.folder} holds no sweep; make one with qps-tor sweep") from None
+        except (ValueError, KeyError, TypeError):
+            raise InputError(f"{self._index} is damaged; repeat the sweep's command") from None
+        if is_newer:
+            raise InputError(f"{self._index} has a newer format; upgrade QPS-ToR to open it")
+        results = [Result.load(path) for path in paths if path.exists()]
+        return results, len(paths) - len(results)

@@ -1,0 +1,76 @@
+"""Results as rows: tidy CSV, and tables for people."""
+
+import csv
+import io
+from typing import Any, NamedTuple
+
+from ..config import TIME_KEYS, Config
+from ..result import Result
+from ..units import parse_time_ps
+
+_NOT_COLUMNS = {"by_size", "counters", "config", "warnings"}
+_RATIOS = {"load", "offered_load", "goodput"}
+
+
+class Table(NamedTuple):
+    header: list[str]
+    rows: list[list[str]]
+
+    def markdown(self) -> str:
+        """Padded, so that it also reads well on a terminal."""
+        lines = [[cell.replace("|", r"\|") for cell in row] for row in (self.header, *self.rows)]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        lines.insert(1, ["-" * width for width in widths])
+        return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in lines)
+
+
+def _as_text(value: Any) -> Any:
+    """A spreadsheet would run a name such as =cmd() as a formula."""
+    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula else value
+
+
+def _with_units(values: dict[str, Any]) -> dict[str, Any]:
+    row = {}
+    for key, value in values.items():
+        if key in TIME_KEYS:
+            row[f"{key}_ns"] = None if value is None else parse_time_ps(value) / 1000
+        elif key == "link_rate":
+            row["link_rate_gbps"] = value
+        else:
+            row[f"{key}_of_capacity" if key in _RATIOS else key] = value
+    return row
+
+
+def _settings(config: Config) -> dict[str, Any]:
+    settings = _with_units(config.model_dump())
+    # "flows" is the name of a figure too.
+    settings["flow_file"] = settings.pop("flows")
+    return settings
+
+
+def to_csv(rows: list[dict[str, Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)))
+    writer.writeheader()
+    writer.writerows({key: _as_text(value) for key, value in row.items()} for row in rows)
+    return text.getvalue()
+
+
+def results_csv(results: list[Result]) -> str:
+    """One row per run."""
+    return to_csv(
+        [
+            _settings(result.config)
+            | _with_units(result.model_dump(exclude=_NOT_COLUMNS))
+            | result.counters
+            for result in results
+        ]
+    )
+
+
+def sizes_csv(results: list[Result]) -> str:
+    """One row per run and size class."""
+    return to_csv(
+        [_settings(each.config) | size.model_dump() for each in results for size in each.by_size]
+    )
