@@ -4,6 +4,9 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
+_YOSYS_CONSTANT = "$auto$verilog_backend"
+"""Yosys opens each `always @*` with an empty `if` on this constant. Neither arm is counted."""
+
 
 class Ratio(NamedTuple):
     hit: int
@@ -21,13 +24,16 @@ class CodeCoverage(NamedTuple):
     """Rises and falls, counted apart, of each bit of each named signal."""
 
 
-def read_coverage(path: Path) -> CodeCoverage:
+def read_coverage(path: Path, verilog: str) -> CodeCoverage:
+    source = verilog.splitlines()
     hit: Counter[str] = Counter()
     total: Counter[str] = Counter()
     for line in path.read_text(encoding="utf-8").splitlines():
-        if line.startswith("C '"):
-            point, count = line.removeprefix("C '").rsplit("' ", 1)
-            keys = dict(pair.split("\x02", 1) for pair in point.split("\x01")[1:])
+        if not line.startswith("C '"):
+            continue
+        point, count = line.removeprefix("C '").rsplit("' ", 1)
+        keys = dict(pair.split("\x02", 1) for pair in point.split("\x01")[1:])
+        if _YOSYS_CONSTANT not in source[int(keys["l"]) - 1]:
             kind = "toggle" if keys["page"].startswith("v_toggle") else "line"
             total[kind] += 1
             hit[kind] += int(count) > 0

@@ -24,7 +24,7 @@ from ..exported import exported_verilog
 from ..files import atomic_path
 from ..golden_model.errors import CheckFailed, InputError, unknown_name
 from ..hdl.export import module_name
-from ..verilator import Model, build_model, find_compiler
+from ..verilator import Model, build_model
 from .catalog import SUITES
 from .coverage import CodeCoverage, read_coverage
 from .job import JOB_FILE, RESULTS_FILE, CaseResult, Job, Setup
@@ -83,7 +83,8 @@ def run_bench(
 ) -> Outcome:
     """Run `cases`, or all, on the exported Verilog. A mismatch is returned, not raised."""
     names = select_cases([bench], cases)[bench]
-    program = _build(setup, bench, mutant, coverage, trace is not None)
+    verilog = _export(setup, bench, mutant)
+    program = _build(verilog, bench, coverage, trace is not None)
     recording = None
     if "hadoop" in names:
         from .recording import record_hadoop
@@ -97,7 +98,7 @@ def run_bench(
         if trace:
             with atomic_path(trace) as partial:
                 shutil.copyfile(folder / "dump.vcd", partial)
-        lines = read_coverage(folder / "coverage.dat") if coverage else None
+        lines = read_coverage(folder / "coverage.dat", verilog) if coverage else None
     reached = sum((result.corners for result in results), Counter[str]())
     corners = {name: reached[name] for name in SUITES[bench].bench.corner_cases(setup.params)}
     return Outcome(bench, results, corners, lines, _repeat_command(job))
@@ -118,13 +119,14 @@ def _repeat_command(job: Job) -> str:
     return shlex.join(words)
 
 
-def _build(setup: Setup, bench: str, mutant: Mutant | None, coverage: bool, trace: bool) -> Path:
-    find_compiler()
+def _export(setup: Setup, bench: str, mutant: Mutant | None) -> str:
     with _one_export_at_a_time:
         if mutant:
-            verilog = planted(mutant, "export").verilog(setup.params, bench)
-        else:
-            verilog = exported_verilog(setup.params, bench)
+            return planted(mutant, "export").verilog(setup.params, bench)
+        return exported_verilog(setup.params, bench)
+
+
+def _build(verilog: str, bench: str, coverage: bool, trace: bool) -> Path:
     top, libraries = module_name(bench), str(cocotb_config.libs_dir)
     main = cocotb_config.share_dir / "lib" / "verilator" / "verilator.cpp"
     options = ["--vpi", "--timescale", "1ns/1ps"]

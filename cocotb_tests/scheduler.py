@@ -211,7 +211,7 @@ class SchedulerBench(Bench):
         peers = state.sending.window[:, strobe.epoch % state.sending.window.shape[1]]
         is_masked = strobe.ports_up >> np.arange(self.params.planes) & 1 == 0
         yield "the epoch number wraps around", asks and strobe.epoch % (1 << EPOCH_BITS) == 0
-        yield "a message is lost", 0 < self.params.tors - 1 - len(self._heard) <= 2
+        yield "a message is lost", len(self._heard) < self.params.tors - 1
         yield "a masked port has a booking", (is_masked & (peers != NOBODY)).any()
         yield "a restart blocks a slot", asks and BLOCKED in state.hearing.window
 
