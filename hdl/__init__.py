@@ -1,1 +1,8 @@
 """Amaranth components of one ToR's scheduler, and their Verilog export."""
+
+from .export import verilog
+from .grant import GrantLogic
+from .sampler import Sampler
+from .scheduler import Scheduler, cycle_counts
+
+__all__ = ["GrantLogic", "Sampler", "Scheduler", "cycle_counts", "verilog"]

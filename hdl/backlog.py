@@ -6,7 +6,7 @@ from amaranth.lib.wiring import Component, In, Out
 
 from ..golden_model.params import WEIGHT_UNIT_BITS, Params
 from . import layouts
-from .pipeline import Timeline, Write, banked_ram, flag, pick, ram, register
+from .pipeline import Timeline, Write, banked_ram, exceeds, flag, pick, ram, register
 
 _LUT_INPUTS = 4
 _ROUND_UP = (1 << WEIGHT_UNIT_BITS) - 1
@@ -60,12 +60,12 @@ class Backlog(Component):
         dst = register(m, "update_dst", Mux(clearing.active, clearing.index, given_dst))
         new_queue = Write(
             flag(m, "sets_queue", clearing.active | (queue.valid & ~booking.valid)),
-            dst,
+            register(m, "new_dst", Mux(clearing.active, clearing.index, queue.p.dst)),
             register(m, "new_bytes", Mux(clearing.active, 0, self._narrow(queue.p.bytes))),
         )
         slots = register(m, "new_slots", Mux(booking.valid, booking.p.slots, 0))
         booked = self._count(m, valid, dst, slots, flag(m, "clear", clearing.active))
-        backlog = self._subtract(m, self._queue_bytes(m, new_queue), booked)
+        backlog = self._subtract(m, self._queue_bytes(m, new_queue, dst), booked)
 
         dst = register(m, "weighed_dst", dst, cycles=weigh_cycles(params) - 3)
         is_peer = register(m, "is_peer", (dst != self.tor_id) & (dst < params.tors))
@@ -83,10 +83,10 @@ class Backlog(Component):
         bits = (saturating + _most_booked(params) * params.slot_bytes).bit_length()
         return Cat(voq_bytes[:bits], voq_bytes[bits:].any())
 
-    def _queue_bytes(self, m: Module, write: Write) -> Value:
-        """The queue of the update's destination, three cycles later."""
+    def _queue_bytes(self, m: Module, write: Write, dst: Value) -> Value:
+        """The queue of `dst`, three cycles later."""
         bank_bits = max(0, len(write.address) - _LUT_INPUTS)
-        dst = register(m, "queue_dst", write.address)
+        dst = register(m, "queue_dst", dst)
         banks = banked_ram(m, "queues", write, bank_bits, dst[bank_bits:])
         words = [register(m, f"queue_word_{index}", bank) for index, bank in enumerate(banks)]
         return register(m, "queue_bytes", pick(register(m, "queue_bank", dst[:bank_bits]), words))
@@ -117,14 +117,13 @@ class Backlog(Component):
                 for value in range(1 << len(digit))
             ]
             change = register(m, f"change_{stage}", pick(digit, table), cycles=stage + 1)
-            backlog = register(m, f"backlog_{stage}", (backlog + change)[: shape.width])
+            backlog = register(m, f"backlog_{stage}", (backlog + change)[: shape.width].as_signed())
         return backlog
 
     def _weigh(self, m: Module, rounded: Value, is_peer: Value) -> Value:
         params = self._params
-        negative, rounded = rounded[-1], rounded[:-1]
-        kibibytes = rounded[WEIGHT_UNIT_BITS:]
-        counts = register(m, "counts", (rounded > params.threshold_bytes + _ROUND_UP) & ~negative)
+        kibibytes = rounded[WEIGHT_UNIT_BITS:-1]
+        counts = register(m, "counts", exceeds(rounded, params.threshold_bytes + _ROUND_UP))
         saturates = register(m, "saturates", kibibytes[params.weight_bits :].any())
         weight = register(m, "kibibytes", kibibytes[: params.weight_bits])
         return Mux(counts & is_peer, Mux(saturates, params.max_weight, weight), 0)

@@ -9,9 +9,9 @@ from amaranth.lib.wiring import Component, In, Out
 
 from ..golden_model.params import Params
 from . import layouts
-from .pipeline import flag, lowest_set_bit, merge, pick, register
+from .pipeline import exceeds, flag, lowest_set_bit, merge, pick, register
 
-FIRST_GRANT_CYCLES = 6
+FIRST_GRANT_CYCLES = 7
 """From the transfer on `start` to the first cycle with `grants` valid."""
 
 NEXT_GRANT_CYCLES = 4
@@ -52,20 +52,23 @@ class GrantLogic(Component):
         # Higher wins. Among equal weights, ids count up from the epoch number.
         priority = (request.p.epoch + ~request.p.src)[: params.id_bits]
         rank = register(m, "new_rank", Cat(priority, request.p.weight))
-        entering_rank = register(m, "entering_rank", rank)
-        beats_last = register(m, "beats_last", rank > entering_rank)
-        src = register(m, "src", request.p.src, cycles=2)
-        arrived = flag(m, "arrived", request.valid & request.ready)
+        beats_last = register(
+            m, "beats_last", exceeds(rank, register(m, "last_rank", rank)), cycles=2
+        )
+        src = register(m, "src", request.p.src, cycles=3)
 
-        for plane in range(params.planes):
+        for plane, free in enumerate(request.p.free):
             m.submodules[f"shortlist_{plane}"] = shortlist = _Shortlist(params)
-            free = register(m, f"free_{plane}", request.p.free[plane])
+            asks = flag(m, f"asks_{plane}", request.valid & request.ready & free.any())
+            # A copy for each plane keeps the wires to its comparators short.
+            with m.If(asks):
+                next_rank = register(m, f"next_rank_{plane}", rank)
             m.d.comb += [
-                shortlist.next_rank.eq(rank),
-                shortlist.enters.eq(flag(m, f"enters_{plane}", arrived & free.any())),
-                shortlist.entry.rank.eq(entering_rank),
+                shortlist.next_rank.eq(next_rank),
+                shortlist.enters.eq(flag(m, f"enters_{plane}", asks, cycles=2)),
+                shortlist.entry.rank.eq(register(m, f"entering_rank_{plane}", next_rank)),
                 shortlist.entry.src.eq(src),
-                shortlist.entry.free.eq(register(m, f"entering_free_{plane}", free)),
+                shortlist.entry.free.eq(register(m, f"free_{plane}", free, cycles=3)),
                 shortlist.beats_last.eq(beats_last),
                 shortlist.clear.eq(finished),
                 shortlist.place.eq(place),
@@ -145,7 +148,7 @@ class _Shortlist(Component):
             Signal(self.entry.shape(), name=f"entry_{place}", reset_less=True) for place in places
         ]
         held, moves, moved = Signal(len(places)), Signal(len(places)), Signal(len(places))
-        beat = [register(m, f"beat_{i}", self.next_rank > entries[i].rank) for i in places]
+        beat = [register(m, f"beat_{i}", exceeds(self.next_rank, entries[i].rank)) for i in places]
         for place in places:
             # What moves into a place is the entry above it, if that moves too, or else the new one.
             arrival, beats_arrival = self.entry, self.beats_last

@@ -27,6 +27,18 @@ def flag(m: Module, name: str, value: Value, *, cycles: int = 1) -> Value:
     return stages[-1]
 
 
+def wire(m: Module, name: str, value: Value) -> Value:
+    """`value` under a name. Amaranth writes an expression out again for each of its uses."""
+    signal = Signal(value.shape(), name=name)
+    m.d.comb += signal.eq(value)
+    return signal
+
+
+def exceeds(a: Value, b: Value | int) -> Value:
+    """a > b, as one carry chain. For the operator, Yosys adds a slow test of equality."""
+    return (b - a)[-1]
+
+
 def lowest_set_bit(bits: Value) -> Value:
     """One-hot. Written without a subtraction, whose carry chain would be slower."""
     return Cat(bit & ~bits[:index].any() if index else bit for index, bit in enumerate(bits))

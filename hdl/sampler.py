@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import stream
 from amaranth.lib.wiring import Component, In, Out
 
@@ -35,7 +35,7 @@ def _plan(params: Params) -> _Plan:
         last_draw = tree_scan + trees * rows - 1 + FILTER_CYCLES + build_cycles(params)
     else:
         tree_scan, trees = first_scan, 1
-        last_draw = tree_scan + rows + build_cycles(params) + params.planes - 1
+        last_draw = tree_scan + rows + build_cycles(params) + params.planes
     done = last_draw + DRAW_CYCLES + descent_cycles(params) + 1
     return _Plan(first_scan, tree_scan, trees, last_draw, done)
 
@@ -146,7 +146,7 @@ class Sampler(Component):
         with m.If(tree.total_valid):
             total = register(m, "total", tree.total)
         draw = timeline.during(plan.last_draw - params.planes + 1, params.planes)
-        return draw, Mux(tree.total_valid, tree.total, total)
+        return draw, total
 
     def _scan_informed(
         self, m: Module, startup: Timeline, timeline: Timeline, tree: SumTree, free: Signal

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import stream
 from amaranth.lib.wiring import Component, In, Out
 
@@ -10,7 +10,7 @@ from ..golden_model.generator import RANDOM_BITS
 from ..golden_model.params import Params
 from . import layouts
 from .grant import FIRST_GRANT_CYCLES, NEXT_GRANT_CYCLES, GrantLogic
-from .pipeline import Timeline, flag, pick, register
+from .pipeline import Timeline, flag, merge, pick, register
 from .receiver import (
     CHECK_CYCLES,
     COUNT_CYCLES,
@@ -44,6 +44,10 @@ class CycleCounts(NamedTuple):
     """The fault counters include a message, counted from its transfer."""
 
 
+def _settling_rounds(params: Params) -> int:
+    return 3 if params.count_pending else 1
+
+
 def cycle_counts(params: Params) -> CycleCounts:
     last_grant = FIRST_GRANT_CYCLES + (params.knockout - 1) * NEXT_GRANT_CYCLES
     decided = _START + max(sampler_latency(params), last_grant + 1)
@@ -51,7 +55,7 @@ def cycle_counts(params: Params) -> CycleCounts:
         startup=sampler_startup(params),
         matching=_SLIDE + 2,
         message=decided - 1 + TRANSMIT_CYCLES,
-        reopen=decided + 1 + params.planes,
+        reopen=decided + 1 + _settling_rounds(params) * params.planes,
         counters=_START + 1,
     )
 
@@ -190,26 +194,41 @@ class Scheduler(Component):
             ]
 
     def _book(self, m: Module, parts: "_Parts", timeline: Timeline, slide: Value) -> None:
-        """Book the grants that arrive. This epoch's slots count as booked until after its draws."""
-        params, check, booking = self._params, parts.check, parts.sampler.booking
-        m.d.comb += [check.free.eq(parts.sending.grantable), parts.sending.book.eq(check.grants)]
+        """Book the grants that arrive, and after each epoch's draws settle the bookings."""
+        check, booking = parts.check, parts.sampler.booking
+        asking = Signal(layouts.peers(self._params))
+        for peer, request in zip(asking, parts.sampler.requests.p, strict=True):
+            m.d.comb += [peer.valid.eq(request.free.any()), peer.tor.eq(request.dst)]
         with m.If(slide):
-            for asked, request in zip(check.asked, parts.sampler.requests.p, strict=True):
-                m.d.sync += [asked.valid.eq(request.free.any()), asked.tor.eq(request.dst)]
+            m.d.sync += check.asked.eq(asking)
+        m.d.comb += [check.free.eq(parts.sending.grantable), parts.sending.book.eq(check.grants)]
 
         good = Cat(grant.valid for grant in check.grants)
         books = flag(m, "books", good.any())
         granter = register(m, "granter", check.grants[0].tor)
-        releasing = timeline.sweep(cycle_counts(params).reopen - params.planes - 2, params.planes)
-        used = register(m, "used", pick(releasing.index, list(parts.sending.current)))
-        used = layouts.peers(params).elem_shape(used)
-        releases = flag(m, "releases", releasing.active) & used.valid
-        slots = count_ones(m, "granted_slots", good)
+        # This epoch's slots are used up, the last requests answered, and the new ones pending.
+        changes = [(parts.sending.current, -1), (check.asked, -1), (asking, 1)]
+        settles, dst, slots = self._settle(m, timeline, changes[: _settling_rounds(self._params)])
         m.d.sync += [
-            booking.valid.eq(books | releases),
-            booking.p.dst.eq(Mux(books, granter, used.tor)),
+            booking.valid.eq(books | settles),
+            booking.p.dst.eq(Mux(books, granter, dst)),
         ]
-        m.d.comb += booking.p.slots.eq(Mux(flag(m, "uses_up", releases), -1, slots))
+        m.d.comb += booking.p.slots.eq(count_ones(m, "granted_slots", good) | slots)
+
+    def _settle(
+        self, m: Module, timeline: Timeline, changes: list[tuple[Any, int]]
+    ) -> tuple[Value, Value, Value]:
+        """One booking for each valid peer in turn: whether, for whom, and a cycle later, what."""
+        planes = self._params.planes
+        first = cycle_counts(self._params).reopen - len(changes) * planes - 2
+        valids, dsts = [], []
+        for turn, (peers, _) in enumerate(changes):
+            active, plane = timeline.sweep(first + turn * planes, planes)
+            valid = active & pick(plane, [peer.valid for peer in peers])
+            valids.append(flag(m, f"settles_{turn}", valid))
+            dsts.append(register(m, f"settled_{turn}", pick(plane, [peer.tor for peer in peers])))
+        slots = merge(valids, [Const(change) for _, change in changes])
+        return Cat(valids).any(), merge(valids, dsts), register(m, "settled_slots", slots)
 
     def _grant(self, m: Module, parts: "_Parts", start: Value, ports_up: Value) -> None:
         logic, accepted = parts.grant, parts.filter.accepted
@@ -222,10 +241,11 @@ class Scheduler(Component):
             logic.start.valid.eq(start),
             logic.start.p.eq(_if_up(ports_up, parts.hearing.grantable)),
             logic.grants.ready.eq(1),
-            parts.hearing.book.eq(logic.grants.p),
+            parts.hearing.book.eq(register(m, "granted", logic.grants.p)),
         ]
-        for booked, grant in zip(parts.hearing.book, logic.grants.p, strict=True):
-            m.d.comb += booked.valid.eq(logic.grants.valid & grant.valid)
+        for plane, grant in enumerate(logic.grants.p):
+            books = flag(m, f"grants_on_{plane}", logic.grants.valid & grant.valid)
+            m.d.comb += parts.hearing.book[plane].valid.eq(books)
 
     def _transmit(self, m: Module, parts: "_Parts", timeline: Timeline, epoch: Any) -> None:
         params, transmitter = self._params, parts.transmitter

@@ -5,7 +5,7 @@ from amaranth.lib.wiring import Component, In, Out
 
 from ..golden_model.params import Params
 from . import layouts
-from .pipeline import Write, ram, register
+from .pipeline import Write, ram, register, wire
 
 _GRANT_OFFSET, _REQUEST_OFFSET, _ADVERT_OFFSET = 1, 2, 3
 """Epochs from now to slot 0: of the last epoch's request, of this one's, and of the next one's."""
@@ -69,7 +69,7 @@ class Window(Component):
             next_peer = ram(m, f"peers_{plane}", Write(grant.valid, address, grant.tor), head)
             with m.If(self.slide):
                 peer = register(m, f"peer_{plane}", next_peer)
-            closed = taken | blocked
+            closed = wire(m, f"closed_{plane}", taken | blocked)
             m.d.comb += [
                 self.current[plane].valid.eq(taken[0]),
                 self.current[plane].tor.eq(peer),
