@@ -24,7 +24,7 @@ from ..exported import exported_verilog
 from ..files import atomic_path
 from ..golden_model.errors import CheckFailed, InputError, unknown_name
 from ..hdl.export import module_name
-from ..verilator import Model, build_model
+from ..verilator import BuildError, Model, build_model
 from .catalog import SUITES
 from .coverage import CodeCoverage, read_coverage
 from .job import JOB_FILE, RESULTS_FILE, CaseResult, Job, Setup
@@ -121,9 +121,12 @@ def _repeat_command(job: Job) -> str:
 
 def _export(setup: Setup, bench: str, mutant: Mutant | None) -> str:
     with _one_export_at_a_time:
-        if mutant:
+        if mutant is None:
+            return exported_verilog(setup.params, bench)
+        try:
             return planted(mutant, "export").verilog(setup.params, bench)
-        return exported_verilog(setup.params, bench)
+        except Exception as error:
+            raise BuildError(f"mutant {mutant.name} does not build: {error!r}") from error
 
 
 def _build(verilog: str, bench: str, coverage: bool, trace: bool) -> Path:
@@ -136,7 +139,8 @@ def _build(verilog: str, bench: str, coverage: bool, trace: bool) -> Path:
         verilog,
         top,
         harness=f"// cocotb {version('cocotb')}\n{main.read_text(encoding='utf-8')}",
-        control=f'public_flat_rw -module "{top}" -port "*"',
+        # Yosys's nameless wires would crowd a trace, and GTKWave cannot read some of them.
+        control=f'public_flat_rw -module "{top}" -port "*"\ntracing_off -scope "*.*$*"',
         options=tuple(options),
         # Python takes most of a bench's time, so optimising the model costs more than it saves.
         optimize="-O0",

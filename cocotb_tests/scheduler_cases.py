@@ -229,6 +229,8 @@ async def hadoop(bench: SchedulerBench) -> None:
     assert bench.job.recording
     tor, epochs = bench.job.recording
     await bench.reset(tor, bench.job.setup.seed)
+    for source in bench.sources:
+        source.is_noisy = False
     known = [0] * bench.params.tors
     for epoch in epochs:
         updates = enumerate(epoch.voq_bytes)

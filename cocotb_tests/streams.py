@@ -22,6 +22,8 @@ class Source(Generic[Item]):
         self.name = f"s_axis_{name}"
         self.pause = 0.0
         """The chance of an idle cycle."""
+        self.is_noisy = True
+        """Whether an idle port carries noise, by which logic that ignores tvalid shows itself."""
         self.is_offering = False
         self.tready = dut[f"{self.name}_tready"]
         self._tvalid = dut[f"{self.name}_tvalid"]
@@ -49,8 +51,7 @@ class Source(Generic[Item]):
         if self.is_offering:
             for port, encode in self._payload:
                 port.value = encode(self._items[0])
-        elif self._is_valid:
-            # Noise, so that logic which ignores tvalid gives itself away.
+        elif self._is_valid and self.is_noisy:
             for port, _ in self._payload:
                 port.value = self._random.getrandbits(len(port))
         if self._is_valid != self.is_offering:

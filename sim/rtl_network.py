@@ -37,11 +37,10 @@ class Status(NamedTuple):
 class RtlNetwork:
     """A ControlPlane. An epoch's messages cross at the next step, beside its queue updates."""
 
-    def __init__(self, params: Params, seed: int, verilog: str | None = None) -> None:
-        """`verilog` takes the place of the exported scheduler."""
+    def __init__(self, params: Params, seed: int) -> None:
         self._params = params
         self._cycles = cycle_counts(params)
-        self._library = _load(verilog or exported_verilog(params, "scheduler"))
+        self._library = _load(exported_verilog(params, "scheduler"))
         threads = min(os.cpu_count() or 1, -(-params.tors // _CORES_PER_THREAD))
         cycle_limit = 2 * (sum(self._cycles) + params.tors + params.planes)
         self._network = ctypes.c_void_p(

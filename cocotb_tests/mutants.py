@@ -1,0 +1,170 @@
+"""The bugs that `qps-tor mutate` plants. Each is one edit of one file in hdl/."""
+
+from .planting import Mutant
+
+_COMMON = (
+    Mutant(
+        "latest-slot", "grant.py", "lowest_set_bit(common)", "lowest_set_bit(common[::-1])[::-1]"
+    ),
+    Mutant("slot-granted-twice", "grant.py", "output_free & ~earliest", "output_free"),
+    Mutant("output-window-ignored", "grant.py", "shortlist.free & output_free", "shortlist.free"),
+    Mutant("ties-never-rotate", "grant.py", "request.p.epoch + ~request.p.src", "~request.p.src"),
+    Mutant("lighter-beats-last", "grant.py", "exceeds(rank, ", "~exceeds(rank, "),
+    Mutant(
+        "stale-comparison", "grant.py", "m.d.sync += moved.eq(moves)", "m.d.sync += moved.eq(0)"
+    ),
+    Mutant("silence-takes-a-place", "grant.py", "request.ready & free.any()", "request.ready"),
+    Mutant(
+        "shortlist-never-cleared",
+        "grant.py",
+        "shortlist.clear.eq(finished)",
+        "shortlist.clear.eq(0)",
+    ),
+    Mutant(
+        "grants-ignore-ready", "grant.py", "with m.Elif(taken):", "with m.Elif(self.grants.valid):"
+    ),
+    Mutant("weight-rounds-down", "backlog.py", "(1 << WEIGHT_UNIT_BITS) - 1", "0"),
+    Mutant(
+        "threshold-off-by-one",
+        "backlog.py",
+        "params.threshold_bytes + _ROUND_UP",
+        "params.threshold_bytes + _ROUND_UP - 1",
+    ),
+    Mutant("negative-backlog-counts", "backlog.py", "exceeds(rounded,", "exceeds(rounded[:-1],"),
+    Mutant("weight-wraps", "backlog.py", "Mux(saturates, params.max_weight, weight)", "weight"),
+    Mutant("long-queue-truncated", "backlog.py", "voq_bytes[bits:].any()", "voq_bytes[bits]"),
+    Mutant("asks-itself", "backlog.py", "(dst != self.tor_id) & ", ""),
+    Mutant("asks-absent-tor", "backlog.py", "dst < params.tors", "dst <= params.tors"),
+    Mutant("booking-not-forwarded", "backlog.py", "Mux(follows, booked, older)", "older"),
+    Mutant("second-booking-not-forwarded", "backlog.py", "Mux(follows_second,", "Mux(0,"),
+    Mutant("bookings-survive-reset", "backlog.py", 'flag(m, "clear", clearing.active)', "Const(0)"),
+    Mutant("wrong-rotation", "generator.py", "rotate_left(11)", "rotate_left(12)"),
+    Mutant("seed-ignores-id", "generator.py", "b.eq(self.tor_id)", "b.eq(0)"),
+    Mutant("idle-epoch-draws", "generator.py", "self.draw & self.bound.any()", "self.draw"),
+    Mutant(
+        "draws-favour-low-ids", "generator.py", "self.bound, cycles=2", "self.bound - 1, cycles=2"
+    ),
+    Mutant(
+        "boundary-goes-left",
+        "tree.py",
+        "goes_left = rest[-1]",
+        "goes_left = rest[-1] | (rest == 0)",
+    ),
+    Mutant("neighbours-weight", "tree.py", "Mux(goes_left, pair[:", "Mux(~goes_left, pair[:"),
+    Mutant("asks-without-weight", "sampler.py", "m.d.sync += free.eq(0)", "pass"),
+    Mutant("update-lost-to-booking", "sampler.py", "idle & ~self.booking.valid", "idle"),
+    Mutant("own-id-accepted", "receiver.py", "(message.src != self.tor_id) & ", ""),
+    Mutant("absent-id-accepted", "receiver.py", "message.src < self", "message.src <= self"),
+    Mutant(
+        "epoch-top-bit-ignored",
+        "receiver.py",
+        "message.epoch == self.epoch",
+        "message.epoch[:-1] == self.epoch[:-1]",
+    ),
+    Mutant("hears-before-first-epoch", "receiver.py", "self.started & ", ""),
+    Mutant("repeat-accepted", "receiver.py", "checking & ~heard", "checking"),
+    Mutant(
+        "late-message-marks-sender",
+        "receiver.py",
+        "self._hear(m, wellformed & timely,",
+        "self._hear(m, wellformed,",
+    ),
+    Mutant(
+        "unasked-grant-booked",
+        "receiver.py",
+        "asked.valid & (asked.tor == message.src)",
+        "asked.valid",
+    ),
+    Mutant("grant-without-request-booked", "receiver.py", "asked.valid & (", "("),
+    Mutant(
+        "taken-slot-booked", "receiver.py", "granted & was_asked & is_free", "granted & was_asked"
+    ),
+    Mutant(
+        "refusals-count-once",
+        "receiver.py",
+        "self.refused_count + refusals",
+        "self.refused_count + 1",
+    ),
+    Mutant(
+        "restart-blocks-too-little",
+        "window.py",
+        "blocked.eq(-1)",
+        "blocked.eq(Cat(1).replicate(length - 1))",
+    ),
+    Mutant(
+        "restart-blocks-for-ever", "window.py", "blocked.eq(blocked >> 1)", "blocked.eq(blocked)"
+    ),
+    Mutant(
+        "requests-in-wrong-half", "window.py", "closed, _REQUEST_OFFSET", "closed, _GRANT_OFFSET"
+    ),
+    Mutant("stalled-message-lost", "transmitter.py", "Mux(advance, fresh, parked)", "fresh"),
+    Mutant(
+        "destinations-never-wrap",
+        "transmitter.py",
+        "Mux(tor == self._params.tors - 1, 0,",
+        "Mux(0, 0,",
+    ),
+    Mutant("weight-leaks", "transmitter.py", "ask.free.any() & ", ""),
+    Mutant("restart-ignored", "scheduler.py", "startup.last & ~self.cold_start", "0"),
+    Mutant("used-slots-stay-booked", "scheduler.py", "books | settles", "books"),
+    Mutant(
+        "masked-port-asks",
+        "scheduler.py",
+        "_if_up(ports_up, parts.sending.requestable)",
+        "parts.sending.requestable",
+    ),
+    Mutant(
+        "masked-port-grants",
+        "scheduler.py",
+        "_if_up(ports_up, parts.hearing.grantable)",
+        "parts.hearing.grantable",
+    ),
+    Mutant("masked-port-sends", "scheduler.py", "_if_up(ports_up, peers)", "Cat(peers)"),
+    Mutant(
+        "late-matching-unflagged",
+        "scheduler.py",
+        "self.epoch.valid & owes)",
+        "self.epoch.valid & owes_messages)",
+    ),
+    Mutant("matching-a-cycle-late", "scheduler.py", ".matching - 1)", ".matching)"),
+    Mutant(
+        "last-grant-misses-slide",
+        "scheduler.py",
+        "FILTER_CYCLES + CHECK_CYCLES + 1",
+        "FILTER_CYCLES + CHECK_CYCLES",
+    ),
+)
+
+_INFORMED = (
+    Mutant("pending-never-answered", "scheduler.py", "(check.asked, -1)", "(asking, -1)"),
+    Mutant(
+        "latest-advertised-slot",
+        "adverts.py",
+        'lowest_set_bit(register(m, "matchable", matchable))',
+        'lowest_set_bit(register(m, "matchable", matchable)[::-1])[::-1]',
+    ),
+    Mutant("input-window-ignored", "adverts.py", "[a & b for", "[a for"),
+    Mutant("no-fallback", "adverts.py", "(earliest & ~offered) == 0", "(earliest & offered) != 0"),
+    Mutant("weightless-adverts-count", "adverts.py", "weight.any() for", "1 for"),
+    Mutant("adverts-never-forgotten", "adverts.py", "self.forget | arrives", "arrives"),
+    Mutant("survey-never-cleared", "adverts.py", "m.d.sync += wanted.eq(0)", "pass"),
+    Mutant(
+        "adverts-survive-reset",
+        "sampler.py",
+        "wipes[0].active | wipes[1].active",
+        "wipes[0].active",
+    ),
+    Mutant(
+        "advertises-wrong-half", "window.py", "closed, _ADVERT_OFFSET", "closed, _REQUEST_OFFSET"
+    ),
+    Mutant(
+        "masked-port-advertises", "scheduler.py", "_if_up(epoch.ports_up, advert)", "Cat(advert)"
+    ),
+)
+
+MUTANTS = {
+    mutant.name: (scheduler, mutant)
+    for scheduler, mutants in (("qps-tor", _COMMON), ("qps-tor-informed", _INFORMED))
+    for mutant in mutants
+}
+"""By name, each with the scheduler in which it is planted."""

@@ -1,0 +1,134 @@
+"""The RTL against the golden model, and what `qps-tor cosim` and `waves` tell their user."""
+
+import json
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+from qps_tor.cocotb_tests import runner
+from qps_tor.cocotb_tests.catalog import SUITES
+from qps_tor.cocotb_tests.coverage import read_coverage
+from qps_tor.cocotb_tests.job import Setup
+from qps_tor.cocotb_tests.mutation import small_setup
+from qps_tor.cocotb_tests.runner import run_bench
+from qps_tor.golden_model.errors import CheckFailed
+
+SMALL = "--tors 5 --planes 3 --window 6"
+
+
+def qps_tor(command, *more, **options):
+    words = [sys.executable, "-m", "qps_tor.cli", *shlex.split(command), *map(str, more)]
+    return subprocess.run(words, capture_output=True, text=True, timeout=1500, **options)
+
+
+def assert_passes_every_corner(outcome):
+    outcome.check()
+    assert len(outcome.cases) == len(SUITES[outcome.bench].cases)
+    assert [name for name, count in outcome.corners.items() if not count] == []
+
+
+def test_full_size_matches():
+    process = qps_tor("cosim --json")
+    assert process.returncode == 0, process.stderr
+    report = json.loads(process.stdout)
+    assert report["passed"]
+    assert [report["config"][key] for key in ("tors", "planes", "window")] == [128, 8, 16]
+    assert set(report["benches"]) == {"scheduler", "sampler", "grant"}
+    top = report["benches"]["scheduler"]
+    assert top["cases"]["hadoop"] == 200
+    assert top["transfers"] > 400 * 128
+    for bench in report["benches"].values():
+        assert all(bench["corners"].values()), bench["corners"]
+
+
+@pytest.mark.parametrize("bench", SUITES)
+def test_awkward_size_matches(bench):
+    assert_passes_every_corner(run_bench(small_setup("qps-tor"), bench))
+
+
+def test_informed_sampler_matches():
+    assert_passes_every_corner(run_bench(small_setup("qps-tor-informed"), "sampler"))
+
+
+def test_informed_scheduler_matches_with_its_lines_covered():
+    outcome = run_bench(small_setup("qps-tor-informed"), "scheduler", coverage=True)
+    assert_passes_every_corner(outcome)
+    assert outcome.coverage.line.total > 1000
+    assert outcome.coverage.line.percent >= 95
+    assert outcome.coverage.toggle.percent >= 85
+
+
+@pytest.mark.parametrize(
+    "setup",
+    [
+        Setup("qps-tor", tors=2, planes=1, window=2, knockout=1),
+        Setup("qps-tor-informed", tors=130, planes=2, window=4, knockout=2, epochs=20),
+    ],
+    ids=["smallest", "above-128"],
+)
+def test_extreme_sizes_match(setup):
+    outcome = run_bench(setup, "scheduler")
+    assert outcome.failure is None
+    assert sum(case.transfers for case in outcome.cases) > 200 * setup.tors
+
+
+def test_a_bench_has_a_time_limit():
+    with pytest.raises(CheckFailed, match=r"time limit.*\nrepeat with: qps-tor cosim"):
+        run_bench(small_setup("qps-tor"), "grant", limit_s=0.01)
+
+
+def test_a_bench_that_breaks_off_does_not_pass(monkeypatch):
+    environment = runner._environment("grant") | {"COCOTB_TEST_MODULES": "no_such_module"}
+    monkeypatch.setattr(runner, "_environment", lambda bench: environment)
+    with pytest.raises(CheckFailed, match="broke off"):
+        run_bench(small_setup("qps-tor"), "grant")
+
+
+def test_cocotb_settings_of_the_user_do_not_drop_cases(monkeypatch):
+    monkeypatch.setenv("COCOTB_TEST_FILTER", "nothing")
+    outcome = run_bench(small_setup("qps-tor"), "grant", ["ties"])
+    assert [(case.name, case.epochs) for case in outcome.cases] == [("ties", 12)]
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("cosim --bench samplr", "did you mean 'sampler'"),
+        ("cosim --bench grant --case hadoop", "unknown case 'hadoop'"),
+        ("cosim --window 7", "window must be even"),
+        ("cosim --scheduler rotornet", "unknown hardware scheduler"),
+        ("mutate latest-slots", "did you mean 'latest-slot'"),
+    ],
+)
+def test_bad_input_is_named(command, cause):
+    process = qps_tor(command)
+    assert (process.returncode, process.stdout) == (2, "")
+    assert cause in process.stderr
+    assert "Traceback" not in process.stderr
+
+
+def test_coverage_counts_blocks_and_toggles_but_not_the_constant_of_yosys(tmp_path):
+    verilog = "if (\\$auto$verilog_backend.cc:1 ) begin end\nif (rst)\nreg a;\n"
+    points = [(1, "branch", 0), (1, "branch", 9), (2, "branch", 0), (2, "line", 4), (2, "line", 1)]
+    points += [(3, "toggle", 0), (3, "toggle", 2)]
+    lines = [f"C '\x01l\x02{line}\x01page\x02v_{kind}/top' {count}" for line, kind, count in points]
+    (tmp_path / "coverage.dat").write_text("\n".join(["# SystemC::Coverage-3", *lines]))
+    assert read_coverage(tmp_path / "coverage.dat", verilog) == ((2, 3), (1, 2))
+
+
+def test_waves_names_only_signals_that_the_trace_has(tmp_path):
+    folder = tmp_path / "my waves"
+    process = qps_tor(f"waves {SMALL} --bench grant --no-open -o", folder)
+    assert process.returncode == 0, process.stderr
+    trace, layout = (folder / "grant.vcd").read_text(), (folder / "grant.gtkw").read_text()
+    variables = re.findall(r"\$var wire +\d+ \S+ (\S+) (\[\d+:0\])?", trace)
+    declared = {name + bits for name, bits in variables}
+    shown = set(re.findall(r"qps_tor_grant\.(\S+)", layout))
+    assert {"clk", "m_axis_grants_tvalid"} < shown <= declared
+    # GTKWave crashes on the names that Yosys makes up.
+    assert not any("$" in name for name in declared)
+    # The request has 40 bits, of which `src` is the lowest three. GTKWave counts from the top.
+    src = re.search(r"#\{src\} (.*)", layout)[1]
+    assert re.findall(r"\((\d+)\)", src) == ["37", "38", "39"]

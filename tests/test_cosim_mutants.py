@@ -1,0 +1,75 @@
+"""Bugs planted in the RTL. `qps-tor mutate` runs them all; this runs the classic one."""
+
+import json
+import re
+import shlex
+
+import pytest
+from qps_tor.cli.main import app
+from qps_tor.cocotb_tests import mutation, runner
+from qps_tor.cocotb_tests.mutants import MUTANTS
+from qps_tor.cocotb_tests.planting import HDL_FOLDER, Mutant, planted
+from qps_tor.golden_model.errors import CheckFailed, InputError
+from typer.testing import CliRunner
+
+
+def test_every_mutant_is_a_different_edit_that_still_applies():
+    sources = {mutant.source() for _, mutant in MUTANTS.values()}
+    assert len(sources) == len(MUTANTS) >= 25
+    for source in sources:
+        compile(source, "mutant", "exec")
+
+
+def test_a_mutant_that_does_not_apply_is_an_error():
+    with pytest.raises(InputError, match="0 times, not once"):
+        Mutant("stale", "grant.py", "no such text", "").source()
+
+
+def test_planting_leaves_the_real_rtl_alone():
+    before = (HDL_FOLDER / "grant.py").read_bytes()
+    real = planted(None, "grant").NEXT_GRANT_CYCLES
+    mutant = Mutant("slow", "grant.py", "NEXT_GRANT_CYCLES = ", "NEXT_GRANT_CYCLES = 100 + ")
+    assert real + 100 == planted(mutant, "scheduler").NEXT_GRANT_CYCLES
+    assert real == planted(None, "scheduler").NEXT_GRANT_CYCLES
+    assert (HDL_FOLDER / "grant.py").read_bytes() == before
+
+
+def test_mutate_catches_the_latest_slot():
+    result = CliRunner().invoke(app, ["mutate", "latest-slot", "--json"])
+    assert result.exit_code == 0, result.exception
+    report = json.loads(result.stdout)
+    assert report["survivors"] == []
+    assert "m_axis_tx.slot" in report["mutants"][0]["mismatch"]
+
+
+def test_a_harmless_edit_survives_and_fails_the_command(monkeypatch):
+    harmless = Mutant("harmless", "grant.py", "NEXT_GRANT_CYCLES = ", "NEXT_GRANT_CYCLES = 0 + ")
+    monkeypatch.setitem(MUTANTS, "harmless", ("qps-tor", harmless))
+    monkeypatch.setattr(mutation, "SUITES", ["grant"])
+    result = CliRunner().invoke(app, ["mutate", "harmless"])
+    assert isinstance(result.exception, CheckFailed)
+    assert "0 of 1 mutants caught" in result.stdout
+
+
+def test_a_mutant_that_fails_to_build_is_not_a_catch(monkeypatch):
+    broken = Mutant(
+        "broken", "grant.py", "NEXT_GRANT_CYCLES = ", "NEXT_GRANT_CYCLES = undefined + "
+    )
+    monkeypatch.setitem(MUTANTS, "broken", ("qps-tor", broken))
+    with pytest.raises(InputError, match="mutant broken does not build"):
+        mutation.try_mutant("broken")
+
+
+def test_cosim_reports_a_mismatch_and_its_command_repeats_it(monkeypatch):
+    export = planted(MUTANTS["latest-slot"][1], "export")
+    monkeypatch.setattr(runner, "exported_verilog", export.verilog)
+    command = "cosim --bench scheduler --tors 5 --planes 3 --window 6 --seed 7 --case incast"
+    first = CliRunner().invoke(app, command.split()).exception
+    assert isinstance(first, CheckFailed)
+    mismatch, repeat = str(first).split("\nrepeat with: qps-tor ")
+    assert re.fullmatch(
+        r"scheduler bench, case incast, epoch 1, cycle \d+: "
+        r"m_axis_tx\.slot\[0\] is 0x[012] in the RTL, expected 0x[012]",
+        mismatch,
+    )
+    assert str(CliRunner().invoke(app, shlex.split(repeat)).exception) == str(first)
