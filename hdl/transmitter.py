@@ -40,39 +40,44 @@ class Transmitter(Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         tx, message = self.tx, self.tx.p.message
-        advance = tx.ready | ~tx.valid
-        counting, dst = self._count(m, advance)
-        matched = Signal()
+        # `tx.ready` is too slow an enable for the whole pipeline. That stops a cycle late, and
+        # the message that was not taken meanwhile is parked.
+        advance, matched, formed = Signal(init=1), Signal(), Signal()
+        first = register(m, "first_dst", self._after(self.tor_id))
         with m.If(advance):
-            m.d.sync += [matched.eq(counting), tx.valid.eq(matched)]
+            counting, dst = self._count(m, first)
+            m.d.sync += [matched.eq(counting), formed.eq(matched)]
             fields = [(tx.p.dst, register(m, "matched_dst", dst))]
             fields += self._request_fields(m, dst) + self._grant_fields(m, dst)
-            held = [register(m, f"field_{i}", value) for i, (_, value) in enumerate(fields)]
-        m.d.comb += [field.eq(value) for (field, _), value in zip(fields, held, strict=True)]
+            fresh = register(m, "fresh", Cat(value for _, value in fields))
+            parked = register(m, "parked", fresh)
+        m.d.sync += advance.eq(tx.ready | ~tx.valid)
+        more_follow = Mux(advance, matched, formed)
         m.d.comb += [
+            tx.valid.eq(formed | ~advance),
+            Cat(field for field, _ in fields).eq(Mux(advance, fresh, parked)),
             message.src.eq(self.tor_id),
             message.epoch.eq(self.epoch),
             message.advert.eq(self.advert),
-            self.sent_all.eq(tx.valid & tx.ready & ~matched),
+            self.sent_all.eq(tx.valid & tx.ready & ~more_follow),
         ]
         return m
 
-    def _count(self, m: Module, advance: Value) -> tuple[Value, Value]:
+    def _count(self, m: Module, first: Value) -> tuple[Value, Value]:
         """Go through the destinations, from the next ToR up and around to the one before."""
         tors = self._params.tors
         counting = Signal()
         dst = Signal(range(tors), reset_less=True)
         left = Signal(range(tors), reset_less=True)
-
-        def after(tor: Value) -> Value:
-            return Mux(tor == tors - 1, 0, tor + 1)
-
-        first = register(m, "first_dst", after(self.tor_id))
-        with m.If(self.start):
-            m.d.sync += [counting.eq(1), dst.eq(first), left.eq(tors - 2)]
-        with m.Elif(counting & advance):
-            m.d.sync += [counting.eq(left != 0), dst.eq(after(dst)), left.eq(left - 1)]
+        m.d.sync += [
+            counting.eq(self.start | (counting & (left != 0))),
+            dst.eq(Mux(counting, self._after(dst), first)),
+            left.eq(Mux(counting, left - 1, tors - 2)),
+        ]
         return counting, dst
+
+    def _after(self, tor: Value) -> Value:
+        return Mux(tor == self._params.tors - 1, 0, tor + 1)
 
     def _request_fields(self, m: Module, dst: Value) -> list[tuple[Any, Value]]:
         message = self.tx.p.message
