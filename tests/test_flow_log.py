@@ -7,6 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+
 from qps_tor.golden_model.errors import InputError
 from qps_tor.sim.flow_log import flow_log
 from qps_tor.sim.readers import spool

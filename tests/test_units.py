@@ -1,6 +1,7 @@
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+
 from qps_tor.golden_model.errors import InputError
 from qps_tor.sim.units import (
     format_time,

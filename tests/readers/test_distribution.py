@@ -3,10 +3,11 @@ from itertools import pairwise
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from saved_files import SAMPLES, damaged, needs_samples, saved_table, write
+
 from qps_tor.golden_model.errors import InputError
 from qps_tor.sim.readers import distribution
 from qps_tor.sim.readers.distribution import load_workload
-from saved_files import SAMPLES, damaged, needs_samples, saved_table, write
 
 
 def load(folder, content, **options):

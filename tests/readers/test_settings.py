@@ -4,9 +4,10 @@ import tomllib
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from saved_files import damaged, saved_lines, write
+
 from qps_tor.golden_model.errors import InputError
 from qps_tor.sim.readers.settings import read_settings
-from saved_files import damaged, saved_lines, write
 
 STRICT = '''
 load = 0.7  # a comment

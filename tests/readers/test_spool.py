@@ -3,6 +3,7 @@ from unittest.mock import patch
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
+
 from qps_tor.sim.readers import spool
 
 RECORD = np.dtype([("key", "i8"), ("order", "i8")])

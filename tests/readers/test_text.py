@@ -1,9 +1,10 @@
 import gzip
 
 import pytest
+from saved_files import write
+
 from qps_tor.golden_model.errors import InputError
 from qps_tor.sim.readers import text
-from saved_files import write
 
 
 def lines_of(path):
