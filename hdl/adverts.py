@@ -5,7 +5,7 @@ from operator import or_
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import stream
-from amaranth.lib.data import ArrayLayout
+from amaranth.lib.data import ArrayLayout, View
 from amaranth.lib.wiring import Component, In, Out
 
 from ..golden_model.params import Params
@@ -62,7 +62,7 @@ class AdvertFilter(Component):
             m.d.comb += self.filtered[lane].eq(filtered)
         return m
 
-    def _store(self, m: Module) -> list:
+    def _store(self, m: Module) -> list[View]:
         """Each lane's advertisement in `row`, a cycle later."""
         advert, bits = self.advert, lane_bits(self._params)
         row = register(m, "write_row", Mux(self.forget, self.row, advert.p.src[bits:]))
@@ -77,7 +77,7 @@ class AdvertFilter(Component):
             adverts.append(layouts.advert_bits(self._params)(word))
         return adverts
 
-    def _survey(self, m: Module, adverts: list) -> list[Value]:
+    def _survey(self, m: Module, adverts: list[View]) -> list[Value]:
         """[plane] The advertised slots of all destinations that have a weight."""
         has_weight = register(m, "has_weight", Cat(weight.any() for weight in self.weights))
         words = [register(m, f"surveyed_{i}", word.as_value()) for i, word in enumerate(adverts)]

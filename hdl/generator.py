@@ -61,7 +61,7 @@ class Generator(Component):
 
 
 def _multiply(m: Module, random: Value, bound: Value) -> Value:
-    """`random` of the next cycle times `bound` of this one, DRAW_CYCLES later.
+    """`bound` times the next cycle's `random`, DRAW_CYCLES later.
 
     Each two bits of `random` choose a multiple, and a tree adds those up. An ECP5's DSP block
     would be smaller, but reaches only about 180 MHz unless it is instantiated by hand.

@@ -52,9 +52,8 @@ class GrantLogic(Component):
         # Higher wins. Among equal weights, ids count up from the epoch number.
         priority = (request.p.epoch + ~request.p.src)[: params.id_bits]
         rank = register(m, "new_rank", Cat(priority, request.p.weight))
-        beats_last = register(
-            m, "beats_last", exceeds(rank, register(m, "last_rank", rank)), cycles=2
-        )
+        last_rank = register(m, "last_rank", rank)
+        beats_last = register(m, "beats_last", exceeds(rank, last_rank), cycles=2)
         src = register(m, "src", request.p.src, cycles=3)
 
         for plane, free in enumerate(request.p.free):
@@ -147,7 +146,9 @@ class _Shortlist(Component):
         entries: list[Any] = [
             Signal(self.entry.shape(), name=f"entry_{place}", reset_less=True) for place in places
         ]
-        held, moves, moved = Signal(len(places)), Signal(len(places)), Signal(len(places))
+        held = Signal(len(places))
+        moves = Signal(len(places))
+        moved = Signal(len(places))
         beat = [register(m, f"beat_{i}", exceeds(self.next_rank, entries[i].rank)) for i in places]
         for place in places:
             # What moves into a place is the entry above it, if that moves too, or else the new one.

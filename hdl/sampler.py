@@ -158,10 +158,9 @@ class Sampler(Component):
         # These run a cycle early, so that the RAMs get their address from a register.
         survey = timeline.sweep(plan.first_scan - 1, rows)
         scan = timeline.sweep(plan.tree_scan - 1, plan.trees * rows)
-        wipes = timeline.sweep(plan.tree_scan - 1 + plan.trees * rows, rows), startup.sweep(1, rows)
-        row = register(
-            m, "row", (survey.index | scan.index | wipes[0].index | wipes[1].index)[:bits]
-        )
+        wipe = timeline.sweep(plan.tree_scan - 1 + plan.trees * rows, rows)
+        first_wipe = startup.sweep(1, rows)
+        row = register(m, "row", survey.index | scan.index[:bits] | wipe.index | first_wipe.index)
 
         m.submodules.adverts = adverts = AdvertFilter(params)
         m.d.comb += [
@@ -171,7 +170,7 @@ class Sampler(Component):
             adverts.row.eq(row),
             adverts.plane.eq(register(m, "plane", scan.index[bits:])),
             adverts.survey.eq(flag(m, "survey", survey.active)),
-            adverts.forget.eq(flag(m, "forget", wipes[0].active | wipes[1].active)),
+            adverts.forget.eq(flag(m, "forget", wipe.active | first_wipe.active)),
             adverts.weights.eq(self._weights(m, row)),
             tree.row_valid.eq(flag(m, "row_valid", scan.active, cycles=1 + FILTER_CYCLES)),
             tree.position.eq(register(m, "position", scan.index, cycles=1 + FILTER_CYCLES)),

@@ -146,7 +146,9 @@ class Scheduler(Component):
         return m
 
     def _handshake(self, m: Module, parts: "_Parts", strobe: Value, opens: Value) -> None:
-        is_open, owes_messages, owes_matching = self.rx.ready, Signal(), Signal()
+        is_open = self.rx.ready
+        owes_messages = Signal()
+        owes_matching = Signal()
         matching_taken = self.matching.valid & self.matching.ready
         m.d.sync += [
             is_open.eq(opens | (is_open & ~strobe)),

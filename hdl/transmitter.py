@@ -42,7 +42,9 @@ class Transmitter(Component):
         tx, message = self.tx, self.tx.p.message
         # `tx.ready` is too slow an enable for the whole pipeline. That stops a cycle late, and
         # the message that was not taken meanwhile is parked.
-        advance, matched, formed = Signal(init=1), Signal(), Signal()
+        advance = Signal(init=1)
+        matched = Signal()
+        formed = Signal()
         first = register(m, "first_dst", self._after(self.tor_id))
         with m.If(advance):
             counting, dst = self._count(m, first)
