@@ -44,10 +44,11 @@ def run(
     """Simulate one network, and print its FCT and goodput."""
     overrides = settings.given_settings(locals())
     from ..sim.config import Config
-    from ..sim.config_file import merged_settings
+    from ..sim.config_file import check_inputs, merged_settings
 
     with merged_settings(config_file, overrides) as values:
         config = Config(**values)
+        check_inputs(config)
     if flows_out and config_file and flows_out.exists() and flows_out.samefile(config_file):
         raise InputError(f"{flows_out} is the configuration; write the flows to another file")
     from ..sim.network import Progress
@@ -59,9 +60,7 @@ def run(
             text = f"{now.simulated_ps / 1e9:.2f} ms, {now.live_flows:,} live flows"
             update(text, now.simulated_ps, max(now.duration_ps, now.simulated_ps * 1.01))
 
-        result = simulate(config, flows_out=flows_out, progress=show)
-    for message in result.warnings:
-        warn(message)
+        result = simulate(config, flows_out=flows_out, progress=show, on_warning=warn)
     print(result.model_dump_json() if as_json else summary(result))
 
 

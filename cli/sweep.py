@@ -2,7 +2,7 @@
 
 import json
 import shlex
-from contextlib import suppress
+from os.path import isfile
 from pathlib import Path
 
 from . import settings, workers
@@ -35,11 +35,13 @@ def sweep(
     Any setting takes a list (--seed 1,2,3) or a range (--load 0.1:0.9:0.1).
     """
     given = settings.given_settings(locals())
-    from ..sim.config_file import merged_settings
+    from ..sim.config_file import check_inputs, merged_settings
     from ..sim.study.grid import expand
 
     with merged_settings(config_file, {key: _split(text) for key, text in given.items()}) as values:
         configs = expand(values)
+        for config in configs:
+            check_inputs(config)
     done = workers.run_points(configs, output, jobs, dask)
     points = len(done.results)
     if as_json:
@@ -51,7 +53,4 @@ def sweep(
 
 def _split(text: str) -> list[str]:
     """At commas, unless the whole is the name of a file."""
-    with suppress(OSError):
-        if Path(text).is_file():
-            return [text]
-    return [part.strip() for part in text.split(",")]
+    return [text] if isfile(text) else [part.strip() for part in text.split(",")]

@@ -1,9 +1,11 @@
 """All the settings of one run."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from os import PathLike, fspath
+from os import PathLike
+from os.path import expanduser, isfile
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -12,6 +14,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from ..golden_model.errors import InputError, unknown_name
 from ..golden_model.params import VARIANTS, Params
 from .flows import MAX_FLOW_BYTES, MAX_TIME_PS
+from .readers.names import CDF_FORMATS, FLOW_FORMATS, INTERPOLATIONS, choose
 from .units import (
     format_time,
     parse_bytes,
@@ -25,7 +28,7 @@ SCHEDULERS = (*VARIANTS, "negotiator", "rotornet")
 PATTERNS = ("uniform", "skewed", "permutation", "incast", "all-to-all", "ring")
 DEFAULT_DURATION = "30ms"
 MAX_DURATION = "1000s"
-MAX_LOAD = 2
+MIN_LOAD, MAX_LOAD = 1e-9, 2
 PATH_KEYS = ("scheduler", "workload", "flows")
 """The settings that may name a file."""
 
@@ -38,24 +41,23 @@ class SettingError(InputError):
         self.key = key
 
 
-def _choice(kind: str, known: tuple[str, ...], value: object) -> str:
-    name = str(value).strip().lower().replace("_", "-")
-    if name not in known:
-        raise unknown_name(kind, str(value), known)
-    return name
-
-
-def _one_of(kind: str, *known: str) -> BeforeValidator:
-    return BeforeValidator(partial(_choice, kind, known))
+def _one_of(*known: str) -> BeforeValidator:
+    return BeforeValidator(lambda value: choose("name", str(value), known))
 
 
 def _path(value: object) -> object:
-    return fspath(value) if isinstance(value, PathLike) else value
+    if value == "":
+        raise InputError("the name is empty")
+    return expanduser(value) if isinstance(value, str | PathLike) else value
 
 
-def _scheduler(value: object) -> str:
+def _scheduler(value: object) -> str | None:
     name = str(_path(value))
-    return name if name.endswith(".py") else _choice("scheduler", SCHEDULERS, name)
+    return name if name.endswith(".py") else choose("name", name, SCHEDULERS)
+
+
+def _speedup(value: Any) -> float:
+    return parse_fraction(value.rstrip("x×") if isinstance(value, str) else value)
 
 
 def _time(most_ps: int, value: Any) -> str:
@@ -67,6 +69,8 @@ def _time(most_ps: int, value: Any) -> str:
 
 def _load(value: Any) -> float:
     load = parse_fraction(value)
+    if load < MIN_LOAD:
+        raise InputError(f"must be above 0 (at least {MIN_LOAD:g}), not {value}")
     if load > MAX_LOAD:
         hint = f"; for {load:g}% write {load / 100:g} or {load:g}%" if load <= 100 else ""
         raise InputError(f"{value} is above the limit of {MAX_LOAD}, where 1 is full load{hint}")
@@ -91,16 +95,16 @@ class Config(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     scheduler: Annotated[str, _parsed(_scheduler)] = "qps-tor"
-    backend: Annotated[str, _one_of("backend", "compiled", "python", "rtl")] = "compiled"
+    backend: Annotated[str, _one_of("compiled", "python", "rtl")] = "compiled"
     seed: Count = Field(1, ge=0, lt=2**32)
     duration: Duration | None = None
     drain: Duration | None = None
     max_live_flows: Count = Field(100_000_000, ge=1, le=1_000_000_000)
 
     workload: FileOrName = "hadoop"
-    load: Annotated[float, _parsed(_load)] = Field(0.7, ge=1e-9)
-    speedup: Fraction = Field(1.0, ge=1, le=100)
-    pattern: Annotated[str, _one_of("pattern", *PATTERNS)] = "uniform"
+    load: Annotated[float, _parsed(_load)] = 0.7
+    speedup: Annotated[float, _parsed(_speedup)] = Field(1.0, ge=1, le=100)
+    pattern: Annotated[str, _one_of(*PATTERNS)] = "uniform"
     hot_fraction: Fraction = Field(0.125, gt=0, lt=1)
     hot_share: Fraction = Field(0.25, ge=0, le=1)
     incast_degree: Count = Field(32, ge=1)
@@ -109,11 +113,11 @@ class Config(BaseModel):
 
     flows: FileOrName | None = None
     hosts_per_tor: Count | None = Field(None, ge=1)
-    flow_format: str | None = None
+    flow_format: Annotated[str, _one_of(*FLOW_FORMATS)] | None = None
     time_unit: str | None = None
-    cdf_format: str | None = None
+    cdf_format: Annotated[str, _one_of(*CDF_FORMATS)] | None = None
     size_unit: Annotated[str, _parsed(str)] | None = None
-    interpolation: str | None = None
+    interpolation: Annotated[str, _one_of(*INTERPOLATIONS)] | None = None
 
     tors: Count = Params.tors
     planes: Count = Params.planes
@@ -126,7 +130,7 @@ class Config(BaseModel):
     control_bytes: Size = Params.control_bytes
     header_bytes: Size = Params.header_bytes
     piggyback: bool = Params.piggyback
-    framing: Annotated[str, _one_of("framing", "cells", "packed")] = "cells"
+    framing: Annotated[str, _one_of("cells", "packed")] = "cells"
     priorities: bool = True
     second_level_bytes: Size = Field(1_000, ge=1, le=MAX_FLOW_BYTES)
     third_level_bytes: Size = Field(10_000, ge=1, le=MAX_FLOW_BYTES)
@@ -140,7 +144,7 @@ class Config(BaseModel):
     advert_slots: Count | None = None
     count_pending: bool | None = None
     depth: Count = Field(3, ge=2, le=3)
-    pointers: Annotated[str, _one_of("pointer rule", "rrm", "islip")] = "rrm"
+    pointers: Annotated[str, _one_of("rrm", "islip")] = "rrm"
 
     message_loss: Fraction = Field(0.0, ge=0, le=1)
     failed_links: Count = Field(0, ge=0)
@@ -161,7 +165,7 @@ class Config(BaseModel):
     def input_files(self) -> list[Path]:
         """The files that the run reads."""
         paths = [Path(name) for key in PATH_KEYS if (name := getattr(self, key))]
-        return [path for path in paths if path.is_file()]
+        return [path for path in paths if isfile(path)]
 
     @property
     def params(self) -> Params:
@@ -179,9 +183,10 @@ class Config(BaseModel):
         try:
             ports = self.params.tors * self.params.planes
         except InputError as error:
-            name = str(error).split()[0]
-            key = "link_rate" if name == "link_gbps" else name.removesuffix("_ps")
-            raise SettingError(str(error), key) from None
+            # Params begins its message with the name of the parameter, where one is to blame.
+            message = str(error).replace("link_gbps", "link_rate (in Gb/s)")
+            message = re.sub(r"^(\w+)_ps", r"\1 (in ps)", message)
+            raise SettingError(message, message.split()[0]) from None
         is_qps = self.scheduler in VARIANTS
         repaired_first = self.repair_at and parse_time_ps(self.repair_at) <= parse_time_ps(
             self.fail_at
@@ -215,6 +220,8 @@ _PARAMS = {key: key for key in Config.model_fields if hasattr(Params, key)} | {
 
 
 def check_key(key: str) -> None:
+    if key == "flows_out":
+        raise SettingError("flows_out is not a setting; give --flows-out to qps-tor run", key)
     if key not in Config.model_fields:
         raise SettingError(str(unknown_name("setting", key, Config.model_fields)), key)
 

@@ -2,20 +2,33 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from os.path import exists, isfile
 from pathlib import Path
 from typing import Any
 
 from ..golden_model.errors import InputError
-from .config import PATH_KEYS, SettingError
+from .config import PATH_KEYS, SCHEDULERS, Config, SettingError
+from .readers.names import check_workload
+from .workloads import WORKLOADS
 
 
 def _beside(folder: Path, value: Any) -> Any:
     """A file that a configuration names is looked for beside it first."""
     if isinstance(value, list):
         return [_beside(folder, item) for item in value]
-    if isinstance(value, str) and Path(value).suffix and (folder / value).is_file():
+    if isinstance(value, str) and value not in (*SCHEDULERS, *WORKLOADS) and isfile(folder / value):
         return str(folder / value)
     return value
+
+
+def check_inputs(config: Config) -> None:
+    """Not a part of `Config`, because a stored result must open when its inputs are gone."""
+    try:
+        check_workload(config.workload)
+    except InputError as error:
+        raise SettingError(str(error), "workload") from None
+    if config.flows and not exists(config.flows):
+        raise SettingError(f"cannot read {config.flows}: no such file", "flows")
 
 
 @contextmanager

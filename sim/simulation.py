@@ -29,13 +29,16 @@ def simulate(
     *,
     flows_out: str | PathLike[str] | None = None,
     progress: Callable[[Progress], None] | None = None,
+    on_warning: Callable[[str], None] | None = None,
     control_plane: ControlPlane | None = None,
 ) -> Result:
     """Run `config`. `flows_out` names a CSV or Parquet file for every flow's FCT.
 
-    `control_plane` takes the place of the scheduler that `config` names. Raises InputError for
-    what cannot be run, and CheckFailed if a matching has a conflict or bytes go missing.
+    `on_warning` hears each of the result's warnings as soon as it is known. `control_plane`, for
+    this project's benches, takes the place of the scheduler that `config` names. Raises InputError
+    for what cannot be run, and CheckFailed if a matching has a conflict or bytes go missing.
     """
+    warn = on_warning or (lambda _: None)
     with ExitStack() as stack:
         log = None
         if flows_out is not None:
@@ -45,7 +48,12 @@ def simulate(
             log = stack.enter_context(flow_log(Path(flows_out)))
         source = stack.enter_context(open_source(config))
         ledger = Ledger(config.params, log.add if log else None)
-        return _run(config, source, ledger, control_plane, progress or (lambda _: None))
+        for warning in source.warnings:
+            warn(warning)
+        result = _run(config, source, ledger, control_plane, progress or (lambda _: None))
+    for warning in result.warnings[len(source.warnings) :]:
+        warn(warning)
+    return result
 
 
 def _refuse_to_overwrite_input(config: Config, output: Path) -> None:
@@ -112,6 +120,8 @@ def _result(
     slots = params.tors * params.planes * -(-measured_ps // params.epoch_ps)
     matched = totals.matched_in_time_ports
     warnings = source.warnings
+    if (left_out := source.trace_flows - ledger.flows) > 0:
+        warnings += (f"{left_out:,} flows start after the duration, and were left out",)
     if ledger.unfinished_flows:
         warnings += (
             f"{ledger.unfinished_flows:,} flows did not finish; the FCT figures leave them out, "

@@ -11,6 +11,9 @@ from .readers.distribution import load_workload
 from .traffic import generate
 from .units import parse_time_ps
 
+_GENERATOR_KEYS = ("workload", "load", "cdf_format", "size_unit", "interpolation")
+_TRACE_KEYS = ("hosts_per_tor", "flow_format", "time_unit")
+
 
 class Source(NamedTuple):
     chunks: Iterator[Flows]
@@ -19,6 +22,7 @@ class Source(NamedTuple):
     duration_ps: int
     description: str
     warnings: tuple[str, ...]
+    trace_flows: int = 0
     intra_rack_flows: int = 0
     is_whole_trace: bool = False
 
@@ -43,10 +47,16 @@ def open_source(config: Config) -> Iterator[Source]:
             trace.first_start_ps,
             parse_time_ps(config.duration) if config.duration else whole_ps,
             trace.description,
-            tuple(trace.warnings),
+            (*trace.warnings, *_unused(config, _GENERATOR_KEYS, "with")),
+            trace.flows,
             trace.intra_rack_flows,
             is_whole_trace=config.duration is None,
         )
+
+
+def _unused(config: Config, keys: tuple[str, ...], when: str) -> list[str]:
+    given = [key for key in keys if getattr(config, key) != Config.model_fields[key].default]
+    return [f"{key} has no effect {when} a flow file" for key in given]
 
 
 def _generated(config: Config) -> Source:
@@ -64,5 +74,5 @@ def _generated(config: Config) -> Source:
         0,
         parse_time_ps(config.duration or DEFAULT_DURATION),
         f"{sizes}; {config.pattern} pattern at load {config.load:g}",
-        workload.warnings,
+        (*workload.warnings, *_unused(config, _TRACE_KEYS, "without")),
     )

@@ -39,7 +39,7 @@ def choose(kind: str, name: str | None, known: Collection[str]) -> str | None:
 def check_workload(name_or_path: str) -> None:
     """Refuse what is neither a built-in distribution nor a file."""
     name = plain_name(name_or_path)
-    if name in WORKLOADS or exists(name_or_path):  # noqa: PTH110 (Path.exists can raise)
+    if name in WORKLOADS or exists(name_or_path):
         return
     if re.fullmatch(r"[\w -]*\.?", name):
         unknown = unknown_name("workload", name_or_path, WORKLOADS)

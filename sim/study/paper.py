@@ -42,7 +42,7 @@ def _figure_sections(grid: list[Result], folder: Path) -> list[Section]:
     return [
         Section(
             "Mean FCT and goodput",
-            "The paper's figure. FCT counts every flow, however long after the last arrival it ends.",
+            "The paper's figure. FCT counts every flow, however late it finishes.",
             save_figure(folder / "fct_goodput", grid, _LAYOUT, (MEAN_FCT, GOODPUT)),
         ),
         Section(
