@@ -1,0 +1,50 @@
+"""Ways to run the simulator from a test."""
+
+import csv
+import subprocess
+import sys
+from decimal import Decimal
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+from qps_tor import Config, simulate
+
+REPO = Path(__file__).parent.parent
+QPS_TOR = [sys.executable, "-m", "qps_tor.cli"]
+SMALL = {"tors": 12, "planes": 3, "duration": "300us"}
+
+
+class Flow(NamedTuple):
+    src: int
+    dst: int
+    size_bytes: int
+    start_ps: int
+    fct_ps: int | None
+
+
+def _ps(nanoseconds):
+    return int(Decimal(nanoseconds) * 1000) if nanoseconds else None
+
+
+def run_with_flows(rows=None, control_plane=None, **settings):
+    """The result and every flow. `rows` are (src, dst, bytes, start_ns); without, it generates."""
+    with TemporaryDirectory() as folder:
+        given, written = Path(folder, "in.csv"), Path(folder, "out.csv")
+        if rows is not None:
+            lines = [",".join(map(str, row)) for row in rows]
+            given.write_text("\n".join(["src,dst,bytes,start_ns", *lines]))
+            settings["flows"] = given
+        result = simulate(Config(**settings), flows_out=written, control_plane=control_plane)
+        _, *table = csv.reader(written.read_text().splitlines())
+    return result, [Flow(*map(int, row[:3]), _ps(row[3]), _ps(row[4])) for row in table]
+
+
+def fcts_ns(rows, **settings):
+    return [flow.fct_ps / 1000 for flow in run_with_flows(rows, **settings)[1]]
+
+
+def command(*arguments, **options):
+    return subprocess.run(
+        [*QPS_TOR, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options
+    )

@@ -1,0 +1,161 @@
+"""Plain data planes that step every cell, to hold the simulator's arithmetic against."""
+
+from collections import defaultdict, deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from qps_tor.golden_model import rotornet
+
+
+@dataclass
+class Live:
+    size_bytes: int
+    start_ps: int
+    sent_bytes: int = 0
+    delivered_bytes: int = 0
+    fct_ps: int | None = None
+
+
+class Stepper:
+    def __init__(self, config, flows):
+        self.config, self.params = config, config.params
+        self.flows = [Live(flow.size_bytes, flow.start_ps) for flow in flows]
+        self.coming = deque(zip(flows, self.flows, strict=True))
+        self.fifos = defaultdict(lambda: (deque(), deque(), deque()))
+        self.voq_bytes = np.zeros((config.tors, config.tors), int)
+        self.deliveries = []
+
+    def admit(self, now_ps):
+        while self.coming and self.coming[0][0].start_ps <= now_ps:
+            flow, live = self.coming.popleft()
+            self.fifos[flow.src, flow.dst][self.level(live)].append(live)
+            self.voq_bytes[flow.src, flow.dst] += flow.size_bytes
+
+    def level(self, flow):
+        if not self.config.priorities:
+            return 2
+        return (flow.sent_bytes >= 1000) + (flow.sent_bytes >= 10_000)
+
+    def take(self, pair, room_bytes):
+        fifo = next(fifo for fifo in self.fifos[pair] if fifo)
+        flow = fifo[0]
+        taken = min(room_bytes, flow.size_bytes - flow.sent_bytes)
+        flow.sent_bytes += taken
+        self.voq_bytes[pair] -= taken
+        new_fifo = self.fifos[pair][self.level(flow)]
+        if flow.sent_bytes == flow.size_bytes:
+            fifo.popleft()
+        elif new_fifo is not fifo:
+            new_fifo.append(fifo.popleft())
+        return flow, taken
+
+    def deliver(self, flow, size_bytes, end_ps):
+        time_ps = end_ps + self.params.propagation_ps
+        self.deliveries.append((time_ps, size_bytes))
+        flow.delivered_bytes += size_bytes
+        if flow.delivered_bytes == flow.size_bytes:
+            flow.fct_ps = time_ps - flow.start_ps
+
+    def send_cell(self, pair, room_bytes, end_ps):
+        while room_bytes and self.voq_bytes[pair]:
+            flow, taken = self.take(pair, room_bytes)
+            self.deliver(flow, taken, end_ps)
+            room_bytes = room_bytes - taken if self.config.framing == "packed" else 0
+
+    def pairs(self, interval):
+        tors, planes = self.params.tors, self.params.planes
+        shifts = [s for s in range(interval * planes + 1, (interval + 1) * planes + 1) if s < tors]
+        return [(src, (src + shift) % tors) for src in range(tors) for shift in shifts]
+
+    def is_running(self):
+        return any(flow.fct_ps is None for flow in self.flows)
+
+
+class DirectStepper(Stepper):
+    def run(self, schedule):
+        """`schedule(epoch, voq_bytes)` gives the matching. No epoch is skipped."""
+        params, epoch = self.params, 0
+        self.admit(-params.queue_lead_ps)
+        queues = self.voq_bytes.copy()
+        while self.is_running():
+            read_ps = (epoch + 1) * params.epoch_ps - params.queue_lead_ps
+            ticks = list(self.ticks(epoch * params.epoch_ps, schedule(epoch, queues)))
+            self.send([tick for tick in ticks if tick[0] < read_ps])
+            self.admit(read_ps)
+            queues = self.voq_bytes.copy()
+            self.send([tick for tick in ticks if tick[0] >= read_ps])
+            epoch += 1
+
+    def ticks(self, now_ps, matching):
+        params = self.params
+        for interval in range(params.intervals):
+            yield (
+                now_ps,
+                params.predefined_interval_ps,
+                params.piggyback_bytes,
+                self.pairs(interval),
+            )
+            now_ps += params.predefined_interval_ps
+        matched = [(src, dst) for src, row in enumerate(matching) for dst in row if dst >= 0]
+        for slot in range(params.cells_per_slot):
+            yield now_ps + slot * params.slot_ps, params.slot_ps, params.cell_bytes, matched
+
+    def send(self, ticks):
+        for start_ps, length_ps, cell_bytes, pairs in ticks:
+            self.admit(start_ps)
+            for pair in pairs:
+                self.send_cell(pair, cell_bytes, start_ps + length_ps)
+
+
+class RotorStepper(Stepper):
+    def run(self):
+        tors, epoch = self.params.tors, 0
+        self.rules = rotornet.rotor_rules(self.params)
+        self.relayed = defaultdict(deque)
+        self.balancer = rotornet.RotorLB(*np.zeros((2, tors, 1), np.uint32), np.arange(tors))
+        while self.is_running():
+            for interval in range(self.params.intervals):
+                start_ps = epoch * self.params.epoch_ps + interval * self.rules.interval_ps
+                self.admit(start_ps)
+                for pair in self.pairs(interval):
+                    self.serve(pair, start_ps, start_ps + self.rules.interval_ps)
+            epoch += 1
+
+    def relayed_bytes(self, pair):
+        return sum(size_bytes for _, size_bytes, _ in self.relayed[pair])
+
+    def serve(self, pair, start_ps, end_ps):
+        rules, dst = self.rules, None
+        for _ in range(rules.cells):
+            if self.relayed[pair] and self.relayed[pair][0][2] <= start_ps:
+                self.deliver(*self.relayed[pair].popleft()[:2], end_ps)
+            elif self.voq_bytes[pair]:
+                self.send_cell(pair, rules.cell_bytes, end_ps)
+            elif (dst := self.choose(*pair, dst)) < 0:
+                return
+            else:
+                voq = pair[0], dst
+                was_lowest = not any(self.fifos[voq][:2])
+                excess_bytes = int(self.voq_bytes[voq]) - rules.interval_bytes
+                flow, taken = self.take(voq, min(rules.cell_bytes, excess_bytes))
+                self.relayed[pair[1], dst].append(
+                    (flow, taken, end_ps + self.params.propagation_ps)
+                )
+                assert self.held_bytes((pair[1], dst)) <= 2 * rules.interval_bytes
+                if not was_lowest or flow.sent_bytes == flow.size_bytes:
+                    dst = None
+
+    def held_bytes(self, pair):
+        return self.voq_bytes[pair] + self.relayed_bytes(pair)
+
+    def choose(self, src, peer, last_dst):
+        """A lowest-priority flow keeps the link for as long as it may."""
+        for tor in (src, peer):
+            for dst, voq_bytes in enumerate(self.voq_bytes[tor].tolist()):
+                relayed_bytes = self.relayed_bytes((tor, dst))
+                rotornet.note_queue(self.rules, self.balancer, tor, dst, voq_bytes, relayed_bytes)
+        allowed = int(self.balancer.excess[src, 0] & self.balancer.room[peer, 0])
+        if last_dst is not None and allowed >> last_dst & 1:
+            return last_dst
+        return rotornet.choose_relay(self.balancer, src, peer)

@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from qps_tor import Config, Params
+from qps_tor.golden_model import negotiator
+from qps_tor.golden_model.bits import round_robin, set_member, words_for
+from qps_tor.golden_model.rotornet import rotor_rules
+from qps_tor.sim.crossbar import PATTERNS, crossbar_throughput, offset_shares
+from qps_tor.sim.simulation import simulate
+from qps_tor.sim.study.published import SW_QPS_TABLE
+
+members = st.sets(st.integers(0, 69))
+
+
+@given(members, members, st.integers(0, 70))
+def test_round_robin_takes_the_first_common_member_from_the_pointer_on(these, those, pointer):
+    words = np.zeros((2, words_for(70)), np.uint32)
+    for row, chosen in zip(words, (these, those), strict=True):
+        for member in chosen:
+            set_member(row, member, True)
+    expected = min(these & those, key=lambda member: (member - pointer) % 70, default=-1)
+    assert round_robin(*words, pointer) == expected
+
+
+@pytest.mark.parametrize(("islip", "second_round"), [(False, [1, 4, 6, 1]), (True, [4, 6, 1, 4])])
+def test_negotiator_hands_out_its_ports_in_turn(islip, second_round):
+    rules = negotiator.NegotiatorRules(8, 4, 1785, 3, islip)
+    state = negotiator.select(negotiator.new_negotiators(rules, 1), 0)
+    state.grant_pointer[0] = 5
+    for expected in ([6, 1, 4, 6], second_round):
+        for src in (1, 4, 6):
+            negotiator.receive_request(state, src, True)
+        negotiator.grant_ports(rules, state)
+        assert state.granted.tolist() == expected
+        negotiator.receive_accept(rules, state, 1)
+
+
+def test_rotornet_has_two_cells_of_1357_bytes_in_each_interval():
+    assert rotor_rules(Params())[2:] == (228_750, 2, 1357, 2714)
+
+
+def test_crossbar_patterns_by_hand():
+    assert offset_shares("quasi-diagonal", 4) == pytest.approx([1 / 2, 1 / 6, 1 / 6, 1 / 6])
+    assert offset_shares("log-diagonal", 3) == pytest.approx([4 / 7, 2 / 7, 1 / 7])
+    assert offset_shares("diagonal", 4) == pytest.approx([2 / 3, 1 / 3, 0, 0])
+
+
+@pytest.mark.parametrize("algorithm", SW_QPS_TABLE)
+def test_crossbar_reaches_the_published_throughput(algorithm):
+    measured = [100 * crossbar_throughput(algorithm, each, slots=60_000) for each in PATTERNS]
+    assert measured == pytest.approx(
+        SW_QPS_TABLE[algorithm], abs=1 if algorithm == "islip" else 0.5
+    )
+
+
+def test_negotiator_reaches_its_published_figures():
+    result = simulate(Config(scheduler="negotiator", speedup=2, depth=2, load=0.9))
+    assert result.counters["accepts"] / result.counters["grants"] == pytest.approx(0.634, abs=0.015)
+    assert result.goodput == pytest.approx(0.89, abs=0.03)
+    assert result.mice_fct_p99_us / 3.66 == pytest.approx(6.0, rel=0.15)
+    assert result.mice_fct_mean_us / 3.66 == pytest.approx(1.6, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "load", "fct_us", "goodput", "slack"),
+    [
+        ("qps-tor", 0.3, 26.0, 0.299, 1),
+        ("qps-tor", 0.7, 183, 0.685, 1),
+        ("qps-tor", 0.9, 722, 0.801, 1),
+        ("qps-tor-informed", 0.7, 83, 0.689, 1),
+        ("negotiator", 0.7, 820, 0.555, 1),
+        ("rotornet", 0.3, 12.0, 0.299, 2),
+    ],
+)
+def test_full_size_runs_agree_with_a_separately_written_model(
+    scheduler, load, fct_us, goodput, slack
+):
+    result = simulate(Config(scheduler=scheduler, load=load, count_pending=False))
+    assert result.fct_mean_us == pytest.approx(fct_us, rel=0.1 * slack)
+    assert result.goodput == pytest.approx(goodput, abs=0.01 * slack)
+    assert result.unfinished_flows == 0
