@@ -1,8 +1,75 @@
-BIN := .venv/bin
+# Each target sets up .venv first. ARGS passes flags on, as in: make verilog ARGS="--tors 32"
 
-lint:
+PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
+	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
+BIN := .venv/bin
+READY := .venv/installed
+QPS_TOR := $(BIN)/qps-tor
+SOURCES := cli cocotb_tests golden_model hdl sim synth
+
+.DEFAULT_GOAL := help
+.PHONY: help sim test lint verilog waves synth formal mutate coverage paper bench clean compiler
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-9s %s\n", $$1, $$2 }' Makefile
+
+sim: compiler $(READY) ## Co-simulate the RTL with the golden model, then run the 128-ToR network
+	@$(QPS_TOR) cosim
+	@echo
+	@$(QPS_TOR) run --workload hadoop --load 0.7 --duration 30ms $(ARGS)
+
+test: compiler $(READY) ## Run all tests
+	$(BIN)/pytest -q -n auto --dist loadfile $(ARGS)
+
+# mypy needs the folders where Python finds them: inside the package qps_tor.
+lint: $(READY) ## Check style and types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/mypy && mkdir -p build/mypy/qps_tor
-	ln -s $(addprefix ../../../,$(wildcard qps_tor/*.py) cli cocotb_tests golden_model hdl sim synth) build/mypy/qps_tor
+	@rm -rf build/mypy && mkdir -p build/mypy/qps_tor
+	@ln -s $(addprefix ../../../,$(wildcard qps_tor/*.py) $(SOURCES)) build/mypy/qps_tor
 	cd build/mypy && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p qps_tor
+
+verilog: $(READY) ## Write the core to build/verilog
+	@$(QPS_TOR) verilog -o build/verilog $(ARGS)
+
+waves: compiler $(READY) ## Write a trace, and open it in GTKWave
+	@$(QPS_TOR) waves $(ARGS)
+
+synth: $(READY) ## Place and route for an ECP5; report speed and area
+	@$(QPS_TOR) synth $(ARGS)
+
+formal: $(READY) ## Prove the RTL's safety properties
+	@$(QPS_TOR) formal $(ARGS)
+
+mutate: compiler $(READY) ## Plant bugs in the RTL, and check that the benches catch each
+	@$(QPS_TOR) mutate $(ARGS)
+
+coverage: compiler $(READY) ## Report line, toggle and functional coverage of the RTL
+	@$(QPS_TOR) cosim --coverage $(ARGS)
+
+paper: $(READY) ## Reproduce the paper into results/paper
+	@$(QPS_TOR) paper $(ARGS)
+
+bench: $(READY) ## Measure the simulator's speed and memory
+	@$(BIN)/python benchmarks/speed.py $(ARGS)
+
+clean: ## Remove .venv and build; results stay
+	rm -rf .venv build
+
+compiler:
+	@command -v $(firstword $(CXX)) >/dev/null || { \
+		echo "error: $(CXX) is missing; install it (Debian, Ubuntu: apt install g++)" >&2; exit 2; }
+
+# The lock makes a second make wait for the first, where the system has flock.
+$(READY): requirements.txt pyproject.toml
+	@"$(PYTHON)" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \
+		echo "error: Python 3.11 or newer is missing; install it (Debian, Ubuntu: apt install" \
+			"python3 python3-venv), or name it: make PYTHON=/path/to/python" >&2; exit 2; }
+	@"$(PYTHON)" -c 'import ensurepip' 2>/dev/null || { \
+		echo "error: Python's venv module is missing; install it (apt install python3-venv)" >&2; exit 2; }
+	@echo "Installing pinned packages into .venv; this takes a minute or two" >&2
+	@$$(command -v flock >/dev/null && echo flock Makefile) sh -c '\
+		{ test -x $(BIN)/pip || "$$0" -m venv .venv; } && \
+		$(BIN)/pip install --quiet --no-compile --requirement requirements.txt && \
+		$(BIN)/pip install --quiet --no-deps --editable .' "$(PYTHON)" >&2
+	@touch $@
