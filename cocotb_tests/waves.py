@@ -11,14 +11,10 @@ from amaranth.lib.wiring import In, Member
 from vcd.gtkw import GTKWColor, GTKWSave
 
 from ..golden_model.params import Params
-from ..hdl.export import module_name
-from ..hdl.grant import GrantLogic
-from ..hdl.sampler import Sampler
-from ..hdl.scheduler import Scheduler
+from ..hdl.export import PARTS, module_name
 from .bench import CLOCK_PS
 from .runner import Outcome
 
-_PARTS = {"scheduler": Scheduler, "sampler": Sampler, "grant": GrantLogic}
 _VIEW_CYCLES = 360
 _BIT_MASKS = ("free", "advert", "ports_up", "start")
 
@@ -27,7 +23,7 @@ def gtkwave_layout(params: Params, outcome: Outcome, trace_name: str) -> str:
     """The view shows the last epochs, and so the mismatch if there is one."""
     bench, cycles = outcome.bench, sum(case.cycles for case in outcome.cases)
     start_ps = max(0, cycles - _VIEW_CYCLES) * CLOCK_PS
-    members = _PARTS[bench](params).signature.members
+    members = PARTS[bench](params).signature.members
     text = io.StringIO()
     layout = GTKWSave(text)
     layout.dumpfile(trace_name, abspath=False)

@@ -1,7 +1,7 @@
 """The components as Verilog, with AXI4-Stream port names."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from amaranth import Cat, Fragment, Module, Signal, Value
@@ -16,22 +16,26 @@ from .grant import GrantLogic
 from .sampler import Sampler
 from .scheduler import Scheduler
 
-_PARTS = {"scheduler": Scheduler, "sampler": Sampler, "grant": GrantLogic}
+PARTS: dict[str, Callable[[Params], Component]] = {
+    "scheduler": Scheduler,
+    "sampler": Sampler,
+    "grant": GrantLogic,
+}
 
 # Verilog has no wire of zero bits. Yosys declares one all the same, and never uses it.
 _EMPTY_WIRE = re.compile(r"^( *\(\*.*\*\)\n)* *wire \[-1:0\] .*;\n", re.MULTILINE)
 
 
 def module_name(part: str = "scheduler") -> str:
-    if part not in _PARTS:
-        raise unknown_name("part", part, _PARTS)
+    if part not in PARTS:
+        raise unknown_name("part", part, PARTS)
     return f"qps_tor_{part}"
 
 
 def verilog(params: Params, part: str = "scheduler") -> str:
     """The Verilog of the "scheduler", or of its "sampler" or "grant" logic alone."""
     name = module_name(part)
-    core = _PARTS[part](params)
+    core = PARTS[part](params)
     m = Module()
     m.submodules.core = core
     outer_ports = []

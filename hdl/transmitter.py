@@ -46,11 +46,13 @@ class Transmitter(Component):
         matched = Signal()
         formed = Signal()
         first = register(m, "first_dst", self._after(self.tor_id))
+        # Needed a cycle after the destinations, the weights use it to cross the chip.
+        weights = [register(m, f"weight_{i}", ask.weight) for i, ask in enumerate(self.requests)]
         with m.If(advance):
             counting, dst = self._count(m, first)
             m.d.sync += [matched.eq(counting), formed.eq(matched)]
             fields = [(tx.p.dst, register(m, "matched_dst", dst))]
-            fields += self._request_fields(m, dst) + self._grant_fields(m, dst)
+            fields += self._request_fields(m, dst, weights) + self._grant_fields(m, dst)
             fresh = register(m, "fresh", Cat(value for _, value in fields))
             parked = register(m, "parked", fresh)
         m.d.sync += advance.eq(tx.ready | ~tx.valid)
@@ -81,12 +83,13 @@ class Transmitter(Component):
     def _after(self, tor: Value) -> Value:
         return Mux(tor == self._params.tors - 1, 0, tor + 1)
 
-    def _request_fields(self, m: Module, dst: Value) -> list[tuple[Any, Value]]:
+    def _request_fields(
+        self, m: Module, dst: Value, weights: list[Value]
+    ) -> list[tuple[Any, Value]]:
         message = self.tx.p.message
         asks = register(m, "asks", Cat(ask.free.any() & (ask.dst == dst) for ask in self.requests))
         free = Cat(Mux(bit, ask.free, 0) for bit, ask in zip(asks, self.requests, strict=True))
-        weight = merge(asks, [ask.weight for ask in self.requests])
-        return [(message.free, free), (message.weight, weight)]
+        return [(message.free, free), (message.weight, merge(asks, weights))]
 
     def _grant_fields(self, m: Module, dst: Value) -> list[tuple[Any, Value]]:
         message = self.tx.p.message
