@@ -41,9 +41,7 @@ _COMMON = (
     Mutant("wrong-rotation", "generator.py", "rotate_left(11)", "rotate_left(12)"),
     Mutant("seed-ignores-id", "generator.py", "b.eq(self.tor_id)", "b.eq(0)"),
     Mutant("idle-epoch-draws", "generator.py", "self.draw & self.bound.any()", "self.draw"),
-    Mutant(
-        "draws-favour-low-ids", "generator.py", "self.bound, cycles=2", "self.bound - 1, cycles=2"
-    ),
+    Mutant("product-loses-lowest-bit", "generator.py", "pick(random[", "pick((random >> 1 << 1)["),
     Mutant(
         "boundary-goes-left",
         "tree.py",
@@ -151,8 +149,8 @@ _INFORMED = (
     Mutant(
         "adverts-survive-reset",
         "sampler.py",
-        "wipes[0].active | wipes[1].active",
-        "wipes[0].active",
+        "wipe.active | first_wipe.active",
+        "wipe.active",
     ),
     Mutant(
         "advertises-wrong-half", "window.py", "closed, _ADVERT_OFFSET", "closed, _REQUEST_OFFSET"

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..golden_model.arrays import NOBODY
-from ..golden_model.params import Params
+from ..golden_model.generator import RANDOM_BITS, next_random
+from ..golden_model.params import WEIGHT_UNIT_BITS, Params
 from ..golden_model.sampler import make_requests
 from ..golden_model.scheduler import new_tors, receive_advert, select
 from ..hdl.sampler import sampler_latency, sampler_startup
@@ -151,6 +152,9 @@ class SamplerBench(Bench):
     def _start_word(self, free: Sequence[int]) -> int:
         return join(per_plane("free", self.params.request_slots, free))
 
+    def next_random(self) -> int:
+        return next_random(self._state.sampler.generator.copy())
+
     def random_free(self, bits: int) -> list[int]:
         return [stimulus.free_bits(self.random, bits) for _ in range(self.params.planes)]
 
@@ -207,6 +211,21 @@ async def equal_weights(bench: SamplerBench) -> None:
         await bench.draw()
 
 
+async def knife_edge(bench: SamplerBench) -> None:
+    """Two weights chosen for the next random number, so that its last bit decides the draw."""
+    most = bench.params.max_weight
+    totals = np.arange(4, 2 * most)
+    for rounds_up in (0, 1) * 12:
+        points, fractions = np.divmod(bench.next_random() * totals, 1 << RANDOM_BITS)
+        weights = np.stack([points + rounds_up, totals - points - rounds_up])
+        margins = ((1 << RANDOM_BITS) - fractions if rounds_up else fractions) / totals
+        margins[((weights < 2) | (weights > most)).any(axis=0)] = np.inf
+        pair = bench.others[0], bench.others[-1]
+        for dst, weight in zip(pair, weights[:, margins.argmin()].tolist(), strict=True):
+            bench.fill([dst], weight << WEIGHT_UNIT_BITS)
+        await bench.draw()
+
+
 async def bookings(bench: SamplerBench) -> None:
     """Up to a full window for one destination and down again, the backlog at the threshold."""
     params, dst = bench.params, bench.others[-1]
@@ -249,7 +268,7 @@ async def back_pressure(bench: SamplerBench) -> None:
 
 
 async def reset(bench: SamplerBench) -> None:
-    """During a draw and during the start-up: queues, bookings and generator start afresh."""
+    """During a draw, during the start-up, and after an advertisement: all starts afresh."""
     for cycles in (0, 1, 2, bench.latency // 2, bench.latency - 2, bench.latency - 1):
         bench.fill(range(bench.params.tors), LONGEST_QUEUE)
         await bench.random_draw(bench.others, 27)
@@ -260,6 +279,11 @@ async def reset(bench: SamplerBench) -> None:
         await bench.draw()
         bench.fill(bench.others, 5000)
         await bench.draw()
+    bench.advertise([Advert(bench.others[0], [1] * bench.params.planes)])
+    await bench.finish()
+    await bench.reset(bench.tor)
+    bench.fill(bench.others, 5000)
+    await bench.draw()
 
 
 async def random_traffic(bench: SamplerBench) -> None:
@@ -279,6 +303,7 @@ CASES = (
     ignored_queues,
     saturated_weights,
     equal_weights,
+    knife_edge,
     bookings,
     masked_planes,
     advertisements,

@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import pytest
+
 from qps_tor.cocotb_tests import runner
 from qps_tor.cocotb_tests.catalog import SUITES
 from qps_tor.cocotb_tests.coverage import read_coverage

@@ -5,12 +5,13 @@ import re
 import shlex
 
 import pytest
+from typer.testing import CliRunner
+
 from qps_tor.cli.main import app
 from qps_tor.cocotb_tests import mutation, runner
 from qps_tor.cocotb_tests.mutants import MUTANTS
 from qps_tor.cocotb_tests.planting import HDL_FOLDER, Mutant, planted
 from qps_tor.golden_model.errors import CheckFailed, InputError
-from typer.testing import CliRunner
 
 
 def test_every_mutant_is_a_different_edit_that_still_applies():

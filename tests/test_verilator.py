@@ -4,9 +4,9 @@ import subprocess
 from dataclasses import replace
 
 import pytest
-from qps_tor.golden_model.errors import InputError
 
 from qps_tor import verilator
+from qps_tor.golden_model.errors import InputError
 from qps_tor.verilator import BuildError, Model, build_model, find_compiler, find_verilator
 
 INVERTER = Model(
