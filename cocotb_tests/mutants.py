@@ -134,7 +134,7 @@ _COMMON = (
 )
 
 _INFORMED = (
-    Mutant("pending-never-answered", "scheduler.py", "(check.asked, -1)", "(asking, -1)"),
+    Mutant("pending-not-counted", "scheduler.py", "(check.asked, -1)", "(asking, -1)"),
     Mutant(
         "latest-advertised-slot",
         "adverts.py",

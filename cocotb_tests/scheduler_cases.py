@@ -143,9 +143,10 @@ async def restart(bench: SchedulerBench) -> None:
     eager = Peers(requests=params.tors, free=(1 << params.request_slots) - 1)
     await run(bench, 3, eager)
     for epoch in (bench.next_epoch + 1, 1001):
+        in_flight = eager.messages(bench, [0] * params.planes)
         await bench.reset(bench.tor, cold_start=False)
         bench.next_epoch = epoch
-        bench.rx.send(eager.messages(bench, [0] * params.planes))
+        bench.rx.send(in_flight)
         fill(bench, 300_000)
         await run(bench, 3, eager)
         await run(bench, params.window if epoch % 2 else 3)
@@ -158,11 +159,13 @@ async def lost_messages(bench: SchedulerBench) -> None:
 
 
 async def bad_messages(bench: SchedulerBench) -> None:
-    """Late, repeated and malformed ones; then some that the strobe overtakes."""
+    """Late, repeated or malformed; overtaken by the strobe; each bit of the epoch wrong."""
     fill(bench, 400_000)
     for peers in (Peers(late=0.5), Peers(repeated=0.5), Peers(malformed=0.7)):
         await run(bench, 4, peers)
     await run(bench, 4, overlap=3)
+    message = FRIENDLY.messages(bench, [0] * bench.params.planes)[0]
+    bench.rx.send(message._replace(epoch=message.epoch ^ 1 << bit) for bit in range(EPOCH_BITS))
 
 
 async def bad_grants(bench: SchedulerBench) -> None:

@@ -3,9 +3,10 @@
 from importlib.metadata import version
 from pathlib import Path
 
-from . import golden_model, hdl
+from . import __version__
 from .cache import cached_build, fingerprint
 from .golden_model.params import Params
+from .sim.fingerprint import hardware_fingerprint, kernel_fingerprint
 
 
 def exported_verilog(params: Params, part: str) -> str:
@@ -14,7 +15,6 @@ def exported_verilog(params: Params, part: str) -> str:
 
         (folder / "design.v").write_text(verilog(params, part), encoding="utf-8")
 
-    folders = [Path(package.__path__[0]) for package in (hdl, golden_model)]
-    sources = [file.read_bytes() for folder in folders for file in sorted(folder.glob("*.py"))]
-    key = fingerprint(repr(params), part, version("amaranth"), *sources)
+    code = hardware_fingerprint(), kernel_fingerprint(), __version__, version("amaranth")
+    key = fingerprint(repr(params), part, *code)
     return (cached_build("verilog", key, build) / "design.v").read_text(encoding="utf-8")

@@ -2,11 +2,9 @@
 
 import json
 import re
-import shlex
-import subprocess
-import sys
 
 import pytest
+from runs import command
 
 from qps_tor.cocotb_tests import runner
 from qps_tor.cocotb_tests.catalog import SUITES
@@ -19,11 +17,6 @@ from qps_tor.golden_model.errors import CheckFailed
 SMALL = "--tors 5 --planes 3 --window 6"
 
 
-def qps_tor(command, *more, **options):
-    words = [sys.executable, "-m", "qps_tor.cli", *shlex.split(command), *map(str, more)]
-    return subprocess.run(words, capture_output=True, text=True, timeout=1500, **options)
-
-
 def assert_passes_every_corner(outcome):
     outcome.check()
     assert len(outcome.cases) == len(SUITES[outcome.bench].cases)
@@ -31,7 +24,7 @@ def assert_passes_every_corner(outcome):
 
 
 def test_full_size_matches():
-    process = qps_tor("cosim --json")
+    process = command("cosim", "--json")
     assert process.returncode == 0, process.stderr
     report = json.loads(process.stdout)
     assert report["passed"]
@@ -94,7 +87,7 @@ def test_cocotb_settings_of_the_user_do_not_drop_cases(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("command", "cause"),
+    ("arguments", "cause"),
     [
         ("cosim --bench samplr", "did you mean 'sampler'"),
         ("cosim --bench grant --case hadoop", "unknown case 'hadoop'"),
@@ -103,8 +96,8 @@ def test_cocotb_settings_of_the_user_do_not_drop_cases(monkeypatch):
         ("mutate latest-slots", "did you mean 'latest-slot'"),
     ],
 )
-def test_bad_input_is_named(command, cause):
-    process = qps_tor(command)
+def test_bad_input_is_named(arguments, cause):
+    process = command(*arguments.split())
     assert (process.returncode, process.stdout) == (2, "")
     assert cause in process.stderr
     assert "Traceback" not in process.stderr
@@ -121,7 +114,7 @@ def test_coverage_counts_blocks_and_toggles_but_not_the_constant_of_yosys(tmp_pa
 
 def test_waves_names_only_signals_that_the_trace_has(tmp_path):
     folder = tmp_path / "my waves"
-    process = qps_tor(f"waves {SMALL} --bench grant --no-open -o", folder)
+    process = command("waves", *SMALL.split(), "--bench", "grant", "--no-open", "-o", folder)
     assert process.returncode == 0, process.stderr
     trace, layout = (folder / "grant.vcd").read_text(), (folder / "grant.gtkw").read_text()
     variables = re.findall(r"\$var wire +\d+ \S+ (\S+) (\[\d+:0\])?", trace)
