@@ -1,6 +1,6 @@
 """A scheduler of your own. Run it with: qps-tor run --scheduler examples/longest_queue_first.py
 
-This one is greedy, and could not be built: it sees all queues at once, and its decisions take no time.
+This one is greedy, and could not be built: it sees all queues at once, and decides in no time.
 """
 
 import numpy as np
