@@ -1,0 +1,1 @@
+"""Proofs of the RTL, by induction. docs/proofs.md says what each one claims."""

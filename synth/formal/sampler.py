@@ -1,0 +1,133 @@
+"""The sampler: a request goes only to a destination with a weight, never to the ToR itself."""
+
+from functools import cache
+from typing import Any
+
+from amaranth import Cat, Mux, Signal, Value
+
+from ...golden_model.generator import RANDOM_BITS
+from .backlog import WeightWatch
+from .design import Design
+from .harness import Harness
+from .tor import any_tor
+from .tree import TreeWatch
+
+HAS_WEIGHT = "a request goes only to a destination with a weight"
+NOT_ITSELF = "a request never goes to the ToR itself, or to an id out of range"
+
+
+def sampler(h: Harness) -> None:
+    """One destination and one plane are watched, which may be any."""
+    params, hdl = h.params, h.hdl("sampler")
+    design = h.add("sampler", hdl.Sampler(params))
+    ports = design.ports
+    dst, plane = h.constant(params.id_bits), h.constant((params.planes - 1).bit_length())
+    plane = h.wire(Mux(plane < params.planes, plane, 0)[: len(plane)])
+    _drive(h, design)
+
+    starts, started = h.wire(ports.start.valid & ports.start.ready), Signal()
+    startup, latency = hdl.sampler_startup(params), hdl.sampler_latency(params)
+    cycle = Signal(range(max(startup, latency) + 3))
+    with h.m.If(starts):
+        h.m.d.sync += [started.eq(1), cycle.eq(1)]
+    with h.m.Elif(cycle != Mux(started, latency, startup) + 2):
+        h.m.d.sync += cycle.eq(cycle + 1)
+    busy = Signal()
+    h.m.d.sync += busy.eq(starts | (busy & ~(ports.requests.valid & ports.requests.ready)))
+    h.phase = Cat(cycle, started, busy)
+    h.cycles = startup + 6 * latency
+
+    wipes, wiped = ~started & (cycle == dst + 1), h.wire(started | (cycle > dst + 1))
+    weights = WeightWatch(h, design, dst, wipes, wiped)
+    with h.scope("weights"):
+        h.lemma("nothing comes in during the wipe", ~started & ~ports.start.ready, weights.is_empty)
+        h.lemma(
+            "there is no weight before the wipe", ~wiped, weights.weight == 0, weights.cycles + 1
+        )
+        is_weighed, is_current = busy & (cycle > weights.cycles), weights.stored == weights.weight
+        h.lemma("a round sees all updates", is_weighed, is_current, weights.cycles + 2)
+    with h.scope("tree"):
+        leaf = h.wire(Cat(dst, plane)) if params.advert_slots else dst
+        tree = TreeWatch(h, design.part("tree"), leaf, starts)
+        _watch_draw(h, design, tree, dst, plane, starts)
+    with h.scope("tree", "weights"):
+        leaf = tree.path[0]
+        takes_part = busy & leaf.is_built & leaf.sum.any()
+        depth = 3 + (h.hdl("adverts").FILTER_CYCLES if params.advert_slots else 0)
+        h.lemma("a leaf is its weight, or zero", takes_part, leaf.sum == weights.stored, depth)
+        _watch_request(h, ports.requests, weights, dst, plane)
+
+
+def _drive(h: Harness, design: Design) -> None:
+    ports = design.ports
+    h.m.d.comb += [
+        ports.tor_id.eq(any_tor(h)),
+        ports.seed.eq(h.constant(RANDOM_BITS)),
+        ports.start.valid.eq(h.seldom(3)),
+        ports.start.p.eq(h.free(ports.start.p.shape())),
+        ports.requests.ready.eq(h.free()),
+    ]
+    if h.params.advert_slots:
+        advert = ports.advert
+        h.m.d.comb += [advert.valid.eq(h.free()), advert.p.eq(h.free(advert.p.shape()))]
+        lanes = range(len(design.part("tree").ports.row))
+        h.cut(design.part("adverts"), *(f"takes_part_{lane}" for lane in lanes))
+
+    # The generator's own proof shows that its point is one of these.
+    generator = design.part("generator")
+    bound = h.past(generator.ports.bound, h.hdl("generator").DRAW_CYCLES)
+    point = h.wire(h.free(len(bound)) >> h.free(len(bound).bit_length()))
+    h.replace(generator, "point", Mux((point < bound) | (bound == 0), point, bound - 1))
+
+
+def _watch_draw(
+    h: Harness, design: Design, tree: TreeWatch, dst: Value, plane: Value, starts: Value
+) -> None:
+    """From the plane's draw until its leaf has been shifted into the plane's request."""
+    planes, requests = h.params.planes, design.ports.requests.p
+    generator, found = design.part("generator").ports, design.part("tree").ports
+    leaf, root = tree.path[0].sum, tree.path[-1].sum
+    draw_cycles = h.hdl("generator").DRAW_CYCLES
+    leaf_cycles = draw_cycles + h.hdl("tree").descent_cycles(h.params)
+
+    @cache
+    def draws(age: int) -> Value:
+        """How many of this round's draws are older than `age` cycles."""
+        count = Signal(range(planes + 1))
+        h.m.d.sync += count.eq(Mux(starts, 0, count + h.past(generator.draw, age)))
+        return count
+
+    def is_ours(age: int) -> Value:
+        return h.past(generator.draw, age) & (draws(age) == plane)
+
+    def is_right(tor: Value, weight: Value) -> Value:
+        return (root == 0) | (tor != dst) | ((weight == leaf) & leaf.any())
+
+    uses_root = is_ours(1) if h.params.advert_slots else h.past(generator.draw, 1)
+    h.lemma("a draw's bound is the total", uses_root, h.past(generator.bound, 1) == root, 3)
+    for age in range(2, draw_cycles + 1):
+        h.lemma("a draw's bound is the total", is_ours(age), h.past(generator.bound, age) == root)
+    tree.watch_descent(lambda age: is_ours(draw_cycles + age))
+    h.lemma("a leaf has a weight", is_ours(leaf_cycles), is_right(found.leaf, found.weight), 4)
+
+    landed = draws(leaf_cycles)
+    for place, request in enumerate(requests):
+        holds_ours = (landed > plane) & (planes - landed + plane == place)
+        h.lemma("a drawn ToR has a weight", holds_ours, is_right(request.dst, request.weight))
+    is_empty = (draws(2) > plane) & (root == 0)
+    h.lemma("without a weight there is no request", is_empty, requests[plane].free == 0, 3)
+
+
+def _watch_request(
+    h: Harness, requests: Any, weights: WeightWatch, dst: Value, plane: Value
+) -> None:
+    request = requests.p[plane]
+    asks = h.wire(requests.valid & request.free.any() & (request.dst == dst))
+    h.claim(NOT_ITSELF, asks, weights.is_peer)
+    h.claim(HAS_WEIGHT, asks, weights.weight)
+    h.claim("a request carries its destination's weight", asks, request.weight == weights.weight)
+    h.cover("a request has the highest weight", asks & request.weight.all())
+    h.cover("a request has a lower weight", asks & ~request.weight.all())
+    passed_over = requests.valid & request.free.any() & ~asks
+    h.cover("a destination with a weight is passed over", passed_over & weights.weight.any())
+    h.cover("there is no request", requests.valid & (request.free == 0))
