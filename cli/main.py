@@ -2,6 +2,7 @@
 
 import sys
 from importlib import import_module
+from io import TextIOWrapper
 from typing import Annotated
 
 import typer
@@ -10,7 +11,20 @@ from .. import __version__
 from ..golden_model.errors import CheckFailed, InputError
 
 # Each is a module of this package with a function of the same name.
-COMMANDS: tuple[str, ...] = ()
+COMMANDS = (
+    "run",
+    "workload",
+    "crossbar",
+    "sweep",
+    "report",
+    "paper",
+    "verilog",
+    "cosim",
+    "waves",
+    "mutate",
+    "synth",
+    "formal",
+)
 
 app = typer.Typer(
     add_completion=False,
@@ -39,6 +53,9 @@ def _overview(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, TextIOWrapper):
+        # An ASCII terminal must not lose a result over a µ.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="qps-tor")
     except CheckFailed as error:
