@@ -7,7 +7,7 @@ from ...cocotb_tests.planting import Mutant
 from ...golden_model.params import Params
 from .circuit import Circuit
 from .harness import Harness
-from .induction import Goal, problems, sift_guesses, unproved
+from .induction import Goal, unproved
 from .simulation import PhaseTable, Simulation
 from .solver import to_gates
 
@@ -53,7 +53,7 @@ def prove(build: Build, params: Params, bug: Mutant | None = None) -> Verdict:
     failed = []
     if not search.counterexample:
         goals = list(map(Goal, harness.assertions, circuit.outputs["failed"]))
-        failed = unproved(problems(circuit, sift_guesses(circuit, table.guesses()) + goals))
+        failed = unproved(circuit, goals, table.guesses())
     claims = [assertion.text for assertion in harness.assertions if assertion.is_claim]
     return Verdict(
         claims=list(dict.fromkeys(claims)),
@@ -95,7 +95,7 @@ class _Search:
         for cycle in simulation.run(self._harness.cycles, seed):
             if table:
                 table.observe(cycle, simulation)
-            covered = simulation.bits(simulation.circuit.outputs["covered"]).any(axis=0)
+            covered = simulation.bits(simulation.circuit.outputs["covered"]).max(axis=0)
             for text, is_covered in zip(self.covers, covered, strict=True):
                 if is_covered and self.covers[text] is None:
                     self.covers[text] = cycle

@@ -17,63 +17,67 @@ class Goal(NamedTuple):
     """The literal that is set when it does."""
 
 
-class Problem(NamedTuple):
+class _Problem(NamedTuple):
     """If no input sets any of the circuit's output "goal", this part of the proof holds."""
 
     circuit: Circuit
     goals: list[Goal]
-    from_reset: bool
 
 
-def sift_guesses(circuit: Circuit, guesses: list[int]) -> list[Goal]:
+def unproved(circuit: Circuit, goals: list[Goal], guesses: list[int]) -> list[Goal]:
+    """The goals whose base case or step fails. A guess is used only once it has been proved."""
+    cones = Cones(circuit)
+    return _solve(_distinct_problems(cones, goals, _sift(cones, guesses)))
+
+
+def _sift(cones: Cones, guesses: list[int]) -> list[int]:
     """Drop guessed invariants until the rest prove each other."""
     guessed = Assertion("a guessed invariant", _GUESS_DEPTH, frozenset(), is_claim=False)
-    goals, cones = [Goal(guessed, guess) for guess in guesses], Cones(circuit)
-    while goals:
-        cone = cones.cut([goal.fails for goal in goals])
-        if not (wrong := unproved(_problems(cone, goals, frozenset()))):
+    while guesses:
+        goals = [Goal(guessed, guess) for guess in guesses]
+        if not (wrong := {goal.fails for goal in _solve(_problems(cones.cut(guesses), goals))}):
             break
-        goals = [goal for goal in goals if goal not in wrong]
-    return goals
+        guesses = [guess for guess in guesses if guess not in wrong]
+    return guesses
 
 
-def unproved(due: Iterable[Problem]) -> list[Goal]:
-    due = list(due)
+def _solve(problems: Iterable[_Problem]) -> list[Goal]:
+    due = list(problems)
     answers = satisfiable_goals([problem.circuit for problem in due])
     return [problem.goals[i] for problem, found in zip(due, answers, strict=True) for i in found]
 
 
-def problems(circuit: Circuit, goals: list[Goal]) -> Iterator[Problem]:
-    """All that must be unsatisfiable. Scopes that come out gate for gate alike are given once."""
-    cones, seen = Cones(circuit), set()
-    scopes = dict.fromkeys(goal.assertion.scope for goal in goals)
-    for scope in sorted(scopes, key=len):
-        usable = [goal for goal in goals if goal.assertion.scope <= scope]
-        cone = cones.cut([goal.fails for goal in usable])
-        roles = tuple((each.assertion.depth, each.assertion.scope == scope) for each in usable)
-        if (key := (cone.encode(cone.outputs["roots"]), roles)) not in seen:
+def _distinct_problems(cones: Cones, goals: list[Goal], known: list[int]) -> Iterator[_Problem]:
+    """Those of each scope. Scopes that come out gate for gate alike are given once."""
+    seen = set()
+    for scope in dict.fromkeys(goal.assertion.scope for goal in goals):
+        own = [goal for goal in goals if goal.assertion.scope == scope]
+        outer = [goal.fails for goal in goals if goal.assertion.scope < scope]
+        cone = cones.cut([goal.fails for goal in own] + outer + known)
+        key = cone.encode(cone.outputs["roots"]), tuple(goal.assertion.depth for goal in own)
+        if key not in seen:
             seen.add(key)
-            yield from _problems(cone, usable, scope)
+            yield from _problems(cone, own)
 
 
-def _problems(cone: Circuit, usable: list[Goal], scope: frozenset[str]) -> Iterator[Problem]:
-    """The base case, and a step for each depth. `cone` has a root for each of `usable`."""
-    own = [index for index, goal in enumerate(usable) if goal.assertion.scope == scope]
-    depths = sorted({usable[index].assertion.depth for index in own})
+def _problems(cone: Circuit, goals: list[Goal]) -> Iterator[_Problem]:
+    """The base case, and a step for each depth.
 
-    base, failures = _unroll(cone, depths[-1], from_reset=True)
-    base.outputs["goal"] = [cycle[index] for cycle in failures for index in own]
-    yield Problem(base, [usable[index] for _ in failures for index in own], from_reset=True)
+    The cone's first roots are the `goals`. Any others are failures that are ruled out elsewhere.
+    """
+    depths = [goal.assertion.depth for goal in goals]
+    base, failures = _unroll(cone, max(depths), from_reset=True)
+    base.outputs["goal"] = [literal for cycle in failures for literal in cycle[: len(goals)]]
+    yield _Problem(base, goals * max(depths))
 
-    for depth in depths:
+    for depth in sorted(set(depths)):
         step, (*earlier, last) = _unroll(cone, depth + 1, from_reset=False)
-        due = [index for index in own if usable[index].assertion.depth == depth]
-        # What another problem proves from earlier cycles alone holds in the last cycle too.
-        later = {index for index in own if usable[index].assertion.depth >= depth}
-        proved = [literal for index, literal in enumerate(last) if index not in later]
+        # What a shallower step has proved holds in the last cycle too.
+        proved = [last[i] for i, other in enumerate(depths) if other < depth] + last[len(goals) :]
         given = step.any(literal for cycle in (*earlier, proved) for literal in cycle) ^ 1
+        due = [index for index, other in enumerate(depths) if other == depth]
         step.outputs["goal"] = [step.both(given, last[index]) for index in due]
-        yield Problem(step, [usable[index] for index in due], from_reset=False)
+        yield _Problem(step, [goals[index] for index in due])
 
 
 def _unroll(cone: Circuit, cycles: int, *, from_reset: bool) -> tuple[Circuit, list[list[int]]]:

@@ -1,7 +1,7 @@
 """The sampler: a request goes only to a destination with a weight, never to the ToR itself."""
 
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from amaranth import Cat, Mux, Signal, Value
 
@@ -16,46 +16,62 @@ HAS_WEIGHT = "a request goes only to a destination with a weight"
 NOT_ITSELF = "a request never goes to the ToR itself, or to an id out of range"
 
 
+class _Rounds(NamedTuple):
+    starts: Value
+    started: Signal
+    busy: Signal
+    cycle: Signal
+    """Since the last start, or else the reset. It stops once nothing more is timed."""
+
+
 def sampler(h: Harness) -> None:
     """One destination and one plane are watched, which may be any."""
-    params, hdl = h.params, h.hdl("sampler")
-    design = h.add("sampler", hdl.Sampler(params))
-    ports = design.ports
+    params = h.params
+    design = h.add("sampler", h.hdl("sampler").Sampler(params))
     dst, plane = h.constant(params.id_bits), h.constant((params.planes - 1).bit_length())
     plane = h.wire(Mux(plane < params.planes, plane, 0)[: len(plane)])
     _drive(h, design)
-
-    starts, started = h.wire(ports.start.valid & ports.start.ready), Signal()
-    startup, latency = hdl.sampler_startup(params), hdl.sampler_latency(params)
-    cycle = Signal(range(max(startup, latency) + 3))
-    with h.m.If(starts):
-        h.m.d.sync += [started.eq(1), cycle.eq(1)]
-    with h.m.Elif(cycle != Mux(started, latency, startup) + 2):
-        h.m.d.sync += cycle.eq(cycle + 1)
-    busy = Signal()
-    h.m.d.sync += busy.eq(starts | (busy & ~(ports.requests.valid & ports.requests.ready)))
-    h.phase = Cat(cycle, started, busy)
-    h.cycles = startup + 6 * latency
-
-    wipes, wiped = ~started & (cycle == dst + 1), h.wire(started | (cycle > dst + 1))
-    weights = WeightWatch(h, design, dst, wipes, wiped)
-    with h.scope("weights"):
-        h.lemma("nothing comes in during the wipe", ~started & ~ports.start.ready, weights.is_empty)
-        h.lemma(
-            "there is no weight before the wipe", ~wiped, weights.weight == 0, weights.cycles + 1
-        )
-        is_weighed, is_current = busy & (cycle > weights.cycles), weights.stored == weights.weight
-        h.lemma("a round sees all updates", is_weighed, is_current, weights.cycles + 2)
+    rounds = _follow_rounds(h, design.ports)
+    weights = _watch_weights(h, design, dst, rounds)
     with h.scope("tree"):
-        leaf = h.wire(Cat(dst, plane)) if params.advert_slots else dst
-        tree = TreeWatch(h, design.part("tree"), leaf, starts)
-        _watch_draw(h, design, tree, dst, plane, starts)
+        leaf_index = h.wire(Cat(dst, plane)) if params.advert_slots else dst
+        tree = TreeWatch(h, design.part("tree"), leaf_index, rounds.starts)
+        _watch_draw(h, design, tree, dst, plane, rounds.starts)
     with h.scope("tree", "weights"):
         leaf = tree.path[0]
-        takes_part = busy & leaf.is_built & leaf.sum.any()
+        takes_part = rounds.busy & leaf.is_built & leaf.sum.any()
         depth = 3 + (h.hdl("adverts").FILTER_CYCLES if params.advert_slots else 0)
         h.lemma("a leaf is its weight, or zero", takes_part, leaf.sum == weights.stored, depth)
-        _watch_request(h, ports.requests, weights, dst, plane)
+        _watch_request(h, design.ports.requests, weights, dst, plane)
+
+
+def _follow_rounds(h: Harness, ports: Any) -> _Rounds:
+    m, hdl = h.m, h.hdl("sampler")
+    startup, latency = hdl.sampler_startup(h.params), hdl.sampler_latency(h.params)
+    starts, started, busy = h.wire(ports.start.valid & ports.start.ready), Signal(), Signal()
+    cycle = Signal(range(max(startup, latency) + 3))
+    with m.If(starts):
+        m.d.sync += [started.eq(1), cycle.eq(1)]
+    with m.Elif(cycle != Mux(started, latency, startup) + 2):
+        m.d.sync += cycle.eq(cycle + 1)
+    m.d.sync += busy.eq(starts | (busy & ~(ports.requests.valid & ports.requests.ready)))
+    h.phase = Cat(cycle, started, busy)
+    h.cycles = startup + 6 * latency
+    return _Rounds(starts, started, busy, cycle)
+
+
+def _watch_weights(h: Harness, design: Design, dst: Value, rounds: _Rounds) -> WeightWatch:
+    _, started, busy, cycle = rounds
+    wipes, wiped = ~started & (cycle == dst + 1), h.wire(started | (cycle > dst + 1))
+    weights = WeightWatch(h, design, dst, wipes, wiped)
+    weight, depth = weights.weight, weights.cycles + 1
+    is_closed, is_weighed = ~started & ~design.ports.start.ready, busy & (cycle > weights.cycles)
+    with h.scope("weights"):
+        h.lemma("nothing comes in during the wipe", is_closed, weights.is_empty)
+        h.lemma("there is no weight before the wipe", ~wiped, weight == 0, depth)
+        h.lemma("a round sees all updates", is_weighed, weights.stored == weight, depth + 1)
+        h.lemma("the weights hold during a round", is_weighed, weight == h.past(weight, 1), depth)
+    return weights
 
 
 def _drive(h: Harness, design: Design) -> None:

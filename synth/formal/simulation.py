@@ -83,7 +83,7 @@ class PhaseTable:
         def phase_in(phases: NDArray[np.bool_]) -> int:
             return circuit.look_up(self._phase, phases.astype(int).tolist())
 
-        broken = [phase_in(~self._values.any(axis=1))]
+        broken = [phase_in(self._values.max(axis=1, initial=0) == 0)]
         for latch, seen in zip(self._latches.tolist(), self._values.T, strict=True):
             if _ZERO in seen and _ONE in seen:
                 broken.append(circuit.mux(latch, phase_in(seen == _ZERO), phase_in(seen == _ONE)))

@@ -1,4 +1,4 @@
-"""Yosys turns a harness into gates, and the ABC inside it checks them with CaDiCaL."""
+"""Yosys turns a harness into gates, and the ABC inside it checks them with Glucose."""
 
 import re
 import tempfile
@@ -49,7 +49,7 @@ def to_gates(rtlil: str) -> Circuit:
 def satisfiable_goals(problems: list[Circuit]) -> list[list[int]]:
     """[problem] Which bits of its output "goal" some input can set. No answer is an error."""
     script = ["set abcout abc.log", "write_blif gate.blif"]
-    script += [f"read_aiger {index}.aig; bmc3 -a -c -F 1" for index in range(len(problems))]
+    script += [f"read_aiger {index}.aig; bmc3 -a -g -F 1" for index in range(len(problems))]
     script += ["read_blif gate.blif; strash; map", ""]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
