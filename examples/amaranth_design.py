@@ -3,9 +3,9 @@
 from amaranth import Module, Signal
 from amaranth.lib.wiring import Component, In, Out, connect, flipped
 from amaranth.sim import Simulator, SimulatorContext
-from qps_tor.hdl import Scheduler, cycle_counts
 
 from qps_tor import Params
+from qps_tor.hdl import Scheduler, cycle_counts
 
 PARAMS = Params(tors=2, planes=2, window=4)
 EPOCH_CYCLES = cycle_counts(PARAMS).startup + 10
