@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from qps_tor import verilator
+from qps_tor.cache import cache_folder
 from qps_tor.golden_model.errors import InputError
 from qps_tor.verilator import BuildError, Model, build_model, find_compiler, find_verilator
 
@@ -26,6 +27,9 @@ def test_builds_in_paths_with_spaces_and_again_only_after_an_edit(tmp_path, monk
     root.symlink_to(find_verilator().root)
     installation = verilator.Installation(find_verilator().program, root)
     monkeypatch.setattr(verilator, "find_verilator", lambda: installation)
+    # Sharing the compiled runtime saves ten seconds.
+    (tmp_path / "my cache").mkdir()
+    (tmp_path / "my cache" / "verilator-runtime").symlink_to(cache_folder("verilator-runtime"))
     monkeypatch.setenv("QPS_TOR_CACHE", str(tmp_path / "my cache"))
     program = build_model(INVERTER)
     assert subprocess.run([program]).returncode == 10
