@@ -58,6 +58,10 @@ def network(h: Harness) -> None:
             ports.epoch.valid.eq(strobe),
             ports.epoch.p.number.eq(number),
         ]
+        if node.tor.cycle_counts.reopen > node.tor.cycle_counts.message + 1:
+            # Any timing stays possible. Without this, random runs lose nearly each first message.
+            with h.m.If(~ports.rx.ready & ~h.seldom(3)):
+                h.m.d.comb += ports.tx.ready.eq(0)
         _link(h, nodes, node)
         _narrate(h, node, epoch)
 
