@@ -209,4 +209,4 @@ class Params:
     @cached_property
     def rules(self) -> Rules:
         values = {name: getattr(self, name) for name in Rules._fields}
-        return Rules(**values | {"advert_slots": self.advertised_slots})
+        return Rules(**values)._replace(advert_slots=self.advertised_slots)

@@ -27,7 +27,7 @@ def offset_shares(pattern: str, ports: int) -> NDArray[np.float64]:
     if pattern == "quasi-diagonal":
         shares[0] = ports - 1
     elif pattern == "log-diagonal":
-        shares = 0.5 ** np.arange(ports)
+        shares[:] = 0.5 ** np.arange(ports)
     elif pattern == "diagonal":
         shares[0], shares[2:] = 2, 0
     elif pattern != "uniform":

@@ -77,7 +77,7 @@ class DirectFabric:
         self._pool, self._control_plane, self._faults = pool, control_plane, faults
         self._carry = per_epoch(direct.carry)
         self._epoch_ps = params.epoch_ps
-        self._matching = np.zeros((params.tors, params.planes), np.int16)
+        self._matching: Ints = np.zeros((params.tors, params.planes), np.int16)
         self._links = direct.Links(
             params.intervals,
             params.propagation_ps,

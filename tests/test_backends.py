@@ -31,7 +31,10 @@ def test_an_edit_to_the_golden_model_changes_the_next_compiled_run(tmp_path):
     for name in ("golden_model", "sim"):
         shutil.copytree(REPO / name, package / name)
     # The crossbar compiles fastest of all that calls the golden model's grant.
-    script = "from qps_tor.sim.crossbar import *; print(crossbar_throughput('sw-qps', 'uniform', 8, 999))"
+    script = (
+        "from qps_tor.sim.crossbar import crossbar_throughput\n"
+        "print(crossbar_throughput('sw-qps', 'uniform', 8, 999))"
+    )
 
     def throughput():
         environment = os.environ | {"QPS_TOR_CACHE": str(tmp_path / "cache")}

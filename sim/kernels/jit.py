@@ -31,6 +31,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without reference counting (_nrt), and once inlined, a view or a tuple of arrays costs nothing.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+_PRIMITIVE: dict[str, Any] = {"strict": False, "jit_options": {"forceinline": True, **_OPTIONS}}
 
 # LLVM would turn conditional moves into branches, which random draws make unpredictable.
 if platform.machine() == "x86_64":
@@ -93,14 +94,14 @@ def _prefetch_instruction(_typing: Any, array: Any, index: Any) -> Any:
     return numba.void(array, index), generate
 
 
-@overload(prefetch, strict=False, jit_options={"forceinline": True, **_OPTIONS})
+@overload(prefetch, **_PRIMITIVE)
 def _prefetch(array: Any, index: Any) -> Any:
     return lambda array, index: _prefetch_instruction(array, index)  # type: ignore[call-arg]
 
 
-@overload_method(numba.types.Integer, "bit_length", strict=False, jit_options={"forceinline": True})
+@overload_method(numba.types.Integer, "bit_length", **_PRIMITIVE)
 def _bit_length(number: Any) -> Any:
-    return lambda number: 64 - leading_zeros(numba.int64(abs(number)))
+    return lambda number: 64 - leading_zeros(numba.int64(abs(number)))  # type: ignore[call-arg]
 
 
 def _register(*modules: ModuleType) -> None:
