@@ -14,7 +14,8 @@ class Ratio(NamedTuple):
 
     @property
     def percent(self) -> float:
-        return 100 * self.hit / self.total if self.total else 100.0
+        """Rounded down to a tenth, so that 100 means all."""
+        return 1000 * self.hit // self.total / 10 if self.total else 100.0
 
 
 class CodeCoverage(NamedTuple):

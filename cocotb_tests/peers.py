@@ -9,7 +9,7 @@ from .scheduler import SchedulerBench
 
 @dataclass(frozen=True, kw_only=True)
 class Peers:
-    """Each number but `requests` is a chance, per message or per request of the ToR."""
+    """Each float but `requests` is a chance, per message or per request of the ToR."""
 
     requests: float = 2
     """The mean number per plane; `tors` and more is an incast from everyone."""
@@ -18,6 +18,8 @@ class Peers:
     grants: float = 0.8
     earliest: float = 0.5
     """That a grant is for the earliest slot that the request offered."""
+    latest: bool = False
+    """Grant only the latest, which fills the half-window."""
     wrong_slot: float = 0
     unasked: float = 0
     lost: float = 0
@@ -72,6 +74,8 @@ class Peers:
         if not offered or random.random() < self.wrong_slot:
             return random.getrandbits((slots - 1).bit_length())
         choices = [slot for slot in range(slots) if offered >> slot & 1]
+        if self.latest:
+            return choices[-1]
         return choices[0] if random.random() < self.earliest else random.choice(choices)
 
     def _bad_copies(self, bench: SchedulerBench, message: Message) -> list[Message]:

@@ -76,7 +76,7 @@ async def full_windows(bench: SchedulerBench) -> None:
     params = bench.params
     fill(bench, params.planes * (params.window + 3) * params.slot_bytes, bench.others[:1])
     everything = (1 << params.request_slots) - 1
-    greedy = Peers(requests=3 * params.knockout, free=everything, grants=1, earliest=0)
+    greedy = Peers(requests=3 * params.knockout, free=everything, grants=1, latest=True)
     await run(bench, 3 * params.window, greedy)
     await run(bench, params.window + 2, SILENT)
 
