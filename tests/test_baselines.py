@@ -81,3 +81,7 @@ def test_full_size_runs_agree_with_a_separately_written_model(
     assert result.fct_mean_us == pytest.approx(fct_us, rel=0.1 * slack)
     assert result.goodput == pytest.approx(goodput, abs=0.01 * slack)
     assert result.unfinished_flows == 0
+
+
+def test_the_default_run_has_the_digest_that_128_verilated_cores_give():
+    assert simulate(Config()).schedule_digest == "6af38d439c5108af603fbfc601f7a641"
