@@ -43,7 +43,14 @@ def straight(tmp_path_factory):
 def start_sweep(folder, until_points):
     """A sweep in a process group of its own, once it has stored so many points."""
     arguments = [*QPS_TOR, "sweep", *GRID, "-j2", "-o", folder]
-    process = subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    process = subprocess.Popen(
+        arguments,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # Tests that run as a background job would pass on that they ignore Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
     deadline = time.monotonic() + 300
     while len(stored(folder)) < until_points:
         assert process.poll() is None and time.monotonic() < deadline
