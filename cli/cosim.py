@@ -1,7 +1,6 @@
 """`qps-tor cosim`: the RTL against the golden model."""
 
 import json
-import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from .. import __version__
+from ..processes import usable_cores
 from .options import CoreScheduler, Json, Knockout, Planes, Tors, Window
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def cosim(
     find_compiler()
     design = f"{scheduler} at {tors} ToRs, {planes} planes, window {window}, knock-out {knockout}"
     print(f"Co-simulating {design} (the first build takes a while)", file=sys.stderr)
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(usable_cores()) as pool:
         outcomes = list(
             pool.map(lambda name: run_bench(setup, name, plan[name], coverage=coverage), plan)
         )

@@ -1,11 +1,11 @@
 """Plant each bug in turn, and see whether a bench finds it."""
 
-import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from ..golden_model.errors import unknown_name
+from ..processes import usable_cores
 from .catalog import SUITES
 from .job import Setup
 from .mutants import MUTANTS
@@ -44,5 +44,5 @@ def try_mutants(names: Sequence[str], seed: int) -> Iterator[Verdict]:
     for scheduler in sorted({MUTANTS[name][0] for name in names}):
         for bench in SUITES:
             run_bench(small_setup(scheduler, seed), bench).check()
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(usable_cores()) as pool:
         yield from pool.map(lambda name: try_mutant(name, seed), names)

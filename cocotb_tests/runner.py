@@ -24,6 +24,7 @@ from ..exported import exported_verilog
 from ..files import atomic_path
 from ..golden_model.errors import CheckFailed, InputError, unknown_name
 from ..hdl.export import module_name
+from ..processes import run_captured
 from ..verilator import BuildError, Model, build_model
 from .catalog import SUITES
 from .coverage import CodeCoverage, read_coverage
@@ -161,17 +162,7 @@ def _simulate(command: list[str], job: Job, folder: Path, limit_s: float) -> lis
     (folder / JOB_FILE).write_bytes(pickle.dumps(job))
     repeat = f"repeat with: {_repeat_command(job)}"
     try:
-        process = subprocess.run(
-            command,
-            cwd=folder,
-            env=_environment(job.bench),
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            errors="replace",
-            timeout=limit_s,
-        )
+        process = run_captured(command, folder, limit_s, _environment(job.bench))
     except subprocess.TimeoutExpired:
         raise CheckFailed(
             f"the {job.bench} bench passed its time limit of {limit_s:.0f} s\n{repeat}"

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 from .cache import cached_build, fingerprint
 from .golden_model.errors import InputError
+from .processes import run_captured, usable_cores
 
 _TOOL_LIMIT_S = 3600
 _COMMON_FLAGS = ("-std=c++17", "-fPIC", "-fno-semantic-interposition", "-w", "-DVERILATOR=1")
@@ -103,7 +104,7 @@ def _build(model: Model, folder: Path) -> None:
     ]
     runtime = ["verilated", "verilated_threads"]
     runtime += [name for option, name in _OPTIONAL_RUNTIME.items() if option in model.options]
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(usable_cores()) as pool:
         jobs = [pool.submit(_compile, unit, sources, level, *features) for unit, level in units]
         jobs += [pool.submit(_runtime_object, name) for name in runtime]
     objects = [str(job.result()) for job in jobs]
@@ -158,17 +159,7 @@ def _toolchain(verilator: Installation, compiler: str) -> str:
 
 def _run(command: list[str], cwd: Path, **environment: str) -> subprocess.CompletedProcess[str]:
     try:
-        return subprocess.run(
-            command,
-            cwd=cwd,
-            env=os.environ | environment,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            errors="replace",
-            timeout=_TOOL_LIMIT_S,
-        )
+        return run_captured(command, cwd, _TOOL_LIMIT_S, os.environ | environment)
     except subprocess.TimeoutExpired:
         raise BuildError(f"{Path(command[0]).name} took over {_TOOL_LIMIT_S} s") from None
 

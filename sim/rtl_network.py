@@ -1,7 +1,6 @@
 """RTL in the loop: one Verilated scheduler for each ToR, in the golden model's place."""
 
 import ctypes
-import os
 import weakref
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +14,7 @@ from ..golden_model.message import EPOCH_BITS
 from ..golden_model.params import QUEUE_BITS, Params
 from ..hdl.export import module_name
 from ..hdl.scheduler import cycle_counts
+from ..processes import usable_cores
 from ..verilator import Model, build_model
 from .control_plane import Conditions
 
@@ -41,7 +41,7 @@ class RtlNetwork:
         self._params = params
         self._cycles = cycle_counts(params)
         self._library = _load(exported_verilog(params, "scheduler"))
-        threads = min(os.cpu_count() or 1, -(-params.tors // _CORES_PER_THREAD))
+        threads = min(usable_cores(), -(-params.tors // _CORES_PER_THREAD))
         cycle_limit = 2 * (sum(self._cycles) + params.tors + params.planes)
         self._network = ctypes.c_void_p(
             self._library.network_create(params.tors, ctypes.c_uint32(seed), threads, cycle_limit)

@@ -1,7 +1,6 @@
 """Timing and area of the exported Verilog: placed and routed on an ECP5, mapped to UltraScale+."""
 
 import json
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ from ..golden_model.params import Params
 from ..hdl.export import module_name, ports, verilog
 from ..hdl.integration import CLOCK_MHZ
 from ..hdl.scheduler import cycle_counts
+from ..processes import usable_cores
 from .tools import run_tool
 
 _TOP = "registered"
@@ -80,7 +80,7 @@ def synthesize(params: Params, seeds: int, progress: Callable[[str, int, int], N
     progress("mapping to the ECP5; at first use, each tool compiles itself for a minute", 1, 4)
     netlist = _yosys(design, _ECP5_SCRIPT) / "netlist.json"
     progress("placing and routing, for a few minutes per seed", 2, 4)
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(usable_cores()) as pool:
         reports = list(pool.map(lambda seed: _place_and_route(netlist, seed), range(1, seeds + 1)))
     progress("mapping to UltraScale+", 3, 4)
     cells = json.loads((_yosys(design, _ULTRASCALE_SCRIPT) / "cells.json").read_bytes())

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 from ...files import write_text
 from ...golden_model.errors import CheckFailed, InputError
+from ...processes import usable_cores
 from ..config import Config
 from ..result import Result
 from .grid import describe, varying_keys
 from .store import Store, result_key
 from .table import results_csv
-from .workers import Outcome, local_cores, run_locally, run_on_dask
+from .workers import Outcome, run_locally, run_on_dask
 
 _FAILURES_SHOWN = 10
 
@@ -43,7 +44,7 @@ def run_sweep(
     with closing(
         run_on_dask(missing, dask_address)
         if dask_address and missing
-        else run_locally(missing, jobs or local_cores())
+        else run_locally(missing, jobs or usable_cores())
     ) as outcomes:
         for outcome in outcomes:
             if outcome.error:

@@ -59,10 +59,6 @@ def _serve(connection: Connection) -> None:
         return
 
 
-def local_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def run_locally(points: dict[str, Config], jobs: int) -> Generator[Outcome, None, None]:
     """The standard pools fail every pending job when one worker is killed, so this is its own."""
     context = multiprocessing.get_context("spawn")
