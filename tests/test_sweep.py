@@ -76,10 +76,25 @@ def test_a_sweep_that_is_interrupted_killed_and_resumed_gives_the_same_results(s
     assert stored(tmp_path) == stored(straight)
 
 
+def workers_of(process):
+    children = psutil.Process(process.pid).children()
+    return [each for each in children if "spawn_main" in " ".join(each.cmdline())]
+
+
+def test_workers_leave_ctrl_c_to_the_sweep_even_while_they_start(tmp_path):
+    process = start_sweep(tmp_path, 0)
+    while not stored(tmp_path):
+        assert process.poll() is None, process.communicate()[1]
+        for worker in workers_of(process):
+            worker.send_signal(signal.SIGINT)
+        time.sleep(0.05)
+    process.kill()
+    assert "Traceback" not in process.communicate(timeout=60)[1]
+
+
 def test_a_sweep_outlives_a_killed_worker(straight, tmp_path):
     process = start_sweep(tmp_path, 1)
-    workers = psutil.Process(process.pid).children()
-    next(each for each in workers if "spawn_main" in " ".join(each.cmdline())).kill()
+    workers_of(process)[0].kill()
     process.communicate()
     assert process.returncode == 0
     assert stored(tmp_path) == stored(straight)

@@ -6,8 +6,9 @@ import signal
 import threading
 from asyncio import CancelledError
 from collections import deque
-from collections.abc import Generator
-from contextlib import suppress
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from typing import Any, NamedTuple
 
@@ -49,8 +50,19 @@ def _die_with_parent() -> None:
         os._exit(1)
 
 
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """This process gets it afterwards. One started meanwhile inherits the mask, for good."""
+    # Else the first start would launch the tracker, which lifts the mask.
+    resource_tracker.ensure_running()
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
 def _serve(connection: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_die_with_parent, daemon=True).start()
     try:
         while True:
@@ -72,8 +84,10 @@ def run_locally(points: dict[str, Config], jobs: int) -> Generator[Outcome, None
             while waiting and len(busy) < jobs:
                 if not idle:
                     ours, theirs = context.Pipe()
-                    processes.append(context.Process(target=_serve, args=(theirs,), daemon=True))
-                    processes[-1].start()
+                    process = context.Process(target=_serve, args=(theirs,), daemon=True)
+                    with _ctrl_c_held():
+                        process.start()
+                        processes.append(process)
                     theirs.close()
                     idle.append(ours)
                 connection, key = idle.pop(), waiting.popleft()
