@@ -9,8 +9,10 @@ from ..golden_model.endpoint import outgoing_message
 from ..golden_model.scheduler import select
 from ..sim.config import Config
 from ..sim.control_plane import Conditions
+from ..sim.ledger import Ledger
 from ..sim.schedulers import QpsNetwork
-from ..sim.simulation import simulate
+from ..sim.simulation import run_network
+from ..sim.source import open_source
 from .job import RecordedEpoch, Recording, Setup
 
 
@@ -45,6 +47,6 @@ def record_hadoop(setup: Setup) -> Recording:
     epochs = settings.pop("epochs")
     config = Config(workload="hadoop", load=0.7, duration="10s", **settings)
     recorder = _Recorder(config, epochs)
-    with suppress(_Enough):
-        simulate(config, control_plane=recorder)
+    with open_source(config) as source, suppress(_Enough):
+        run_network(config, source, Ledger(config.params, None), control_plane=recorder)
     return recorder.recording

@@ -30,13 +30,12 @@ def simulate(
     flows_out: str | PathLike[str] | None = None,
     progress: Callable[[Progress], None] | None = None,
     on_warning: Callable[[str], None] | None = None,
-    control_plane: ControlPlane | None = None,
 ) -> Result:
     """Run `config`. `flows_out` names a CSV or Parquet file for every flow's FCT.
 
-    `on_warning` hears each of the result's warnings as soon as it is known. `control_plane`, for
-    this project's benches, takes the place of the scheduler that `config` names. Raises InputError
-    for what cannot be run, and CheckFailed if a matching has a conflict or bytes go missing.
+    `progress` is called now and then with `simulated_ps`, `duration_ps` and `live_flows` as one
+    named tuple. `on_warning` hears each of the result's warnings as soon as it is known. Raises
+    InputError for what cannot be run, and CheckFailed for a conflict in a matching or lost bytes.
     """
     warn = on_warning or (lambda _: None)
     with ExitStack() as stack:
@@ -50,7 +49,7 @@ def simulate(
         ledger = Ledger(config.params, log.add if log else None)
         for warning in source.warnings:
             warn(warning)
-        result = _run(config, source, ledger, control_plane, progress or (lambda _: None))
+        result = run_network(config, source, ledger, progress or (lambda _: None))
     for warning in result.warnings[len(source.warnings) :]:
         warn(warning)
     return result
@@ -62,18 +61,19 @@ def _refuse_to_overwrite_input(config: Config, output: Path) -> None:
             raise InputError(f"{output} is an input of this run; write the flows to another file")
 
 
-def _run(
+def run_network(
     config: Config,
     source: Source,
     ledger: Ledger,
-    control_plane: ControlPlane | None,
-    progress: Callable[[Progress], None],
+    progress: Callable[[Progress], None] = lambda _: None,
+    control_plane: ControlPlane | None = None,
 ) -> Result:
+    """`control_plane`, for the benches, takes the place of the scheduler that `config` names."""
     end_ps = source.origin_ps + source.duration_ps
     pool = Pool(config, ledger.add_finished)
     faults = Faults(config, source.origin_ps)
     fabric: Fabric
-    if config.scheduler == "rotornet" and control_plane is None:
+    if config.scheduler == "rotornet":
         fabric = RotorFabric(config, pool)
     else:
         fabric = DirectFabric(config, pool, control_plane or make_control_plane(config), faults)

@@ -27,7 +27,7 @@ def _ps(nanoseconds):
     return int(Decimal(nanoseconds) * 1000) if nanoseconds else None
 
 
-def run_with_flows(rows=None, control_plane=None, **settings):
+def run_with_flows(rows=None, **settings):
     """The result and every flow. `rows` are (src, dst, bytes, start_ns); without, it generates."""
     with TemporaryDirectory() as folder:
         given, written = Path(folder, "in.csv"), Path(folder, "out.csv")
@@ -35,7 +35,7 @@ def run_with_flows(rows=None, control_plane=None, **settings):
             lines = [",".join(map(str, row)) for row in rows]
             given.write_text("\n".join(["src,dst,bytes,start_ns", *lines]))
             settings["flows"] = given
-        result = simulate(Config(**settings), flows_out=written, control_plane=control_plane)
+        result = simulate(Config(**settings), flows_out=written)
         _, *table = csv.reader(written.read_text().splitlines())
     return result, [Flow(*map(int, row[:3]), _ps(row[3]), _ps(row[4])) for row in table]
 
