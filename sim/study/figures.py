@@ -27,7 +27,6 @@ class Layout(NamedTuple):
     x: Callable[[Any], float | str]
     panel: Callable[[Any], str]
     series: Callable[[Any], str]
-    x_logarithmic: bool = False
 
 
 def _plain_number(value: float, _position: int) -> str:
@@ -53,17 +52,13 @@ def _draw_line(axes: Axes, runs: list[Any], layout: Layout, metric: Metric, styl
     )
 
 
-def _style_axes(axes: Axes, layout: Layout, metric: Metric) -> None:
+def _style_axes(axes: Axes, metric: Metric) -> None:
     least, most = axes.dataLim.intervaly
     if metric.logarithmic and most > 5 * max(least, 0):
         axes.set_yscale("log")
         axes.yaxis.set_major_locator(LogLocator(subs=(1,) if most > 200 * least else (1, 2, 5)))
         axes.yaxis.set_major_formatter(FuncFormatter(_plain_number))
         axes.yaxis.set_minor_formatter(NullFormatter())
-    if layout.x_logarithmic:
-        axes.set_xscale("log")
-        axes.xaxis.set_major_formatter(FuncFormatter(_plain_number))
-        axes.xaxis.set_minor_formatter(NullFormatter())
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
 
@@ -85,7 +80,7 @@ def save_figure(
                 axes = grid[row, column]
                 for name, series in group_by(runs, layout.series).items():
                     lines[name] = _draw_line(axes, series, layout, metric, styles[name])
-                _style_axes(axes, layout, metric)
+                _style_axes(axes, metric)
                 grid[row, 0].set_ylabel(metric.label)
             grid[0, column].set_title(title)
             grid[-1, column].set_xlabel(layout.x_label)

@@ -59,12 +59,12 @@ def _figure_sections(grid: list[Result], folder: Path) -> list[Section]:
     ]
 
 
-def _table_sections(runs: Runs, crossbar_slots: int) -> list[Section]:
+def _table_sections(runs: Runs, claims_table: Table, crossbar_slots: int) -> list[Section]:
     return [
         Section(
             "The paper's claims",
             f"{claims.METHOD} {claims.collapse_note(runs)}",
-            table=claims.claims_table(runs),
+            table=claims_table,
         ),
         Section(
             "Ablations",
@@ -92,7 +92,8 @@ def write_paper(runs: Runs, folder: Path, crossbar_slots: int) -> Table:
     """Write the figures, report.html and tables.md. Returns the table of claims."""
     grid = [runs.at(*point) for point in product(SERIES, WORKLOADS, LOADS)]
     figures = _figure_sections(grid, folder)
-    tables = _table_sections(runs, crossbar_slots)
+    claims_table = claims.claims_table(runs)
+    tables = _table_sections(runs, claims_table, crossbar_slots)
     results = list(runs.results.values())
     base = runs.base
     lead = (
@@ -108,4 +109,4 @@ def write_paper(runs: Runs, folder: Path, crossbar_slots: int) -> Table:
         if each.table
     ]
     write_text(folder / "tables.md", "\n".join(pages))
-    return claims.claims_table(runs)
+    return claims_table

@@ -81,6 +81,15 @@ def size_figure(stem: Path, results: list[Result], layout: Layout) -> Path:
     return save_figure(stem, runs, by_size, _SIZE_METRICS)
 
 
+def _runs_by_size(results: list[Result], x_key: str) -> tuple[list[Result], str]:
+    """Size takes the x axis, so keep only the last x, unless it can be a line or a panel."""
+    if x_key in ("scheduler", *_PANEL_KEYS):
+        return results, ""
+    last_x = getattr(results[-1].config, x_key)
+    at_last_x = [each for each in results if getattr(each.config, x_key) == last_x]
+    return at_last_x, f" At {x_key} {last_x}."
+
+
 def write_report(folder: Path, output: Path, x_key: str | None = None) -> tuple[Path, Table, int]:
     """Returns the page, its table, and the number of points that the sweep still lacks."""
     results, missing = Store(folder).results()
@@ -89,12 +98,7 @@ def write_report(folder: Path, output: Path, x_key: str | None = None) -> tuple[
     x_key = x_key or _default_x(results)
     prepare_folder(output)
     layout = _layout(results, x_key)
-    last_x = results[-1].config.model_dump()[x_key]
-    at_last_x = [each for each in results if getattr(each.config, x_key) == last_x]
-    if x_key == "scheduler" or x_key in _PANEL_KEYS:
-        at_last_x, where = results, ""
-    else:
-        where = f" At {x_key} {last_x}."
+    by_size, where = _runs_by_size(results, x_key)
     table = summary_table(results)
     fixed = results[0].config.model_dump(exclude={"seed", *swept_keys(results)}, exclude_none=True)
     sections = [
@@ -109,7 +113,7 @@ def write_report(folder: Path, output: Path, x_key: str | None = None) -> tuple[
         Section(
             "By flow size",
             f"Slowdown is FCT over the time that all of a ToR's ports would need.{where}",
-            size_figure(output / "by_size", at_last_x, _layout(at_last_x, "seed")),
+            size_figure(output / "by_size", by_size, _layout(by_size, "seed")),
         ),
         Section(
             "Fixed settings",
