@@ -1,5 +1,7 @@
 """The entry point: the list of commands, and errors turned into exit statuses."""
 
+import atexit
+import gc
 import sys
 from importlib import import_module
 from io import TextIOWrapper
@@ -52,7 +54,14 @@ def _overview(
     """Simulate, generate and verify the QPS-ToR optical datacenter scheduler."""
 
 
+def _collect_garbage_rarely() -> None:
+    """Imports make objects that live to the end; walking them would take a third of start-up."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
 def main() -> None:
+    _collect_garbage_rarely()
     if isinstance(sys.stdout, TextIOWrapper):
         # An ASCII terminal must not lose a result over a µ.
         sys.stdout.reconfigure(errors="backslashreplace")

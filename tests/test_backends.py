@@ -46,3 +46,20 @@ def test_an_edit_to_the_golden_model_changes_the_next_compiled_run(tmp_path):
     grant = package / "golden_model" / "grant.py"
     grant.write_text(grant.read_text().replace("& output_free", "& output_free & 1"))
     assert throughput() < before - 0.1
+
+
+def test_every_cached_kernel_runs_without_setting_up_the_compiler():
+    script = (
+        "import sys\n"
+        "from qps_tor import Config, simulate\n"
+        "from qps_tor.sim.crossbar import crossbar_throughput\n"
+        f"for name in {SCHEDULERS}:\n"
+        "    print(simulate(Config(scheduler=name, tors=8, duration='99us', drain='0')).goodput)\n"
+        "for name in 'sw-qps', 'islip':\n"
+        "    print(crossbar_throughput(name, 'uniform', 8, 99))\n"
+        "print('numba.np.arraymath' in sys.modules)"
+    )
+    first, second = (
+        subprocess.check_output([sys.executable, "-c", script], text=True).split() for _ in range(2)
+    )
+    assert second == [*first[:-1], "False"]

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import binding, ir
 from numba.core import cgutils
+from numba.core.caching import FunctionCache
 from numba.cpython.unsafe.numbers import leading_zeros
 from numba.extending import intrinsic, overload, overload_method, register_jitable
 
@@ -44,18 +45,29 @@ def inlined(function: Function) -> Function:
     return function
 
 
+class _KernelCache(FunctionCache):
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba's own first sets up its whole compiler, SciPy included, which takes half a second.
+
+        Code that allocates nothing needs none of that to be loaded.
+        """
+        return self._load_overload(sig, target_context)
+
+
 def kernel(function: Function) -> Function:
     """Compile `function` at its first call, and keep the code for later runs.
 
     Numba's cache does not notice an edit to a callee, so each version of the sources has a folder
     of its own. Call a kernel with one set of types only: then parallel runs write the same files.
     """
+    dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
     users_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     numba.config.CACHE_DIR = str(cache_folder("numba") / kernel_fingerprint())  # type: ignore[attr-defined]
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        dispatcher._cache = _KernelCache(function)
     finally:
         numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
+    return cast(Function, dispatcher)
 
 
 def per_epoch(dispatcher: Any, interpreted: bool = False) -> Callable[..., Any]:
