@@ -83,5 +83,12 @@ def test_full_size_runs_agree_with_a_separately_written_model(
     assert result.unfinished_flows == 0
 
 
-def test_the_default_run_has_the_digest_that_128_verilated_cores_give():
-    assert simulate(Config()).schedule_digest == "6af38d439c5108af603fbfc601f7a641"
+@pytest.mark.parametrize(
+    ("scheduler", "digest"),
+    [
+        ("qps-tor", "6af38d439c5108af603fbfc601f7a641"),
+        ("qps-tor-informed", "655043194f33b9249cbd90a3698c7f70"),
+    ],
+)
+def test_the_default_run_has_the_digest_that_128_verilated_cores_give(scheduler, digest):
+    assert simulate(Config(scheduler=scheduler)).schedule_digest == digest
