@@ -15,6 +15,7 @@ JOBS = (
     ("--help", "--help", "0.5 s"),
     ("Start-up alone", "run --duration 1us", ""),
     ("Hadoop, load 0.7", "run", "2.5 s, 400 MB"),
+    ("The same, informed", "run --scheduler qps-tor-informed", ""),
     ("Google, load 0.7", "run --workload google", "15 s, 500 MB"),
     ("RotorNet, Hadoop, load 0.4", "run --scheduler rotornet --load 0.4", "6.6 s"),
     ("Hadoop, load 0.5", "run --load 0.5", ""),
