@@ -1,12 +1,12 @@
 """`qps-tor workload`: how a flow-size distribution was read."""
 
 import json
-import sys
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
+from .display import warn
 from .file_options import CdfFormat, Interpolation, SizeUnit
 from .options import Json
 
@@ -36,7 +36,7 @@ def workload(
     if plot:
         plot_distribution(loaded.distribution, Path(source).name, plot)
     for warning in loaded.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+        warn(warning)
     if as_json:
         summary = {
             "description": loaded.description,

@@ -44,7 +44,6 @@ def fcts_ns(rows, **settings):
     return [flow.fct_ps / 1000 for flow in run_with_flows(rows, **settings)[1]]
 
 
-def command(*arguments, **options):
-    return subprocess.run(
-        [*QPS_TOR, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options
-    )
+def command(*arguments, timeout=600, **options):
+    words = [*QPS_TOR, *map(str, arguments)]
+    return subprocess.run(words, capture_output=True, text=True, timeout=timeout, **options)

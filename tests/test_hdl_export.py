@@ -2,15 +2,14 @@ import re
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
+from runs import REPO, command
 
 from qps_tor import InputError, Params
 from qps_tor.hdl import cycle_counts, verilog
 from qps_tor.verilator import run_verilator
 
-REPO = Path(__file__).parent.parent
 TOP = "qps_tor_scheduler"
 SIZES = {
     "default": [],
@@ -20,8 +19,7 @@ SIZES = {
 
 
 def export(*arguments):
-    command = [sys.executable, "-m", "qps_tor.cli", "verilog", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=300)
+    return command("verilog", *arguments, timeout=300)
 
 
 @pytest.fixture(scope="module")
@@ -48,8 +46,8 @@ def test_every_waiver_is_needed(folders):
 @pytest.mark.skipif(not shutil.which("iverilog"), reason="Icarus Verilog is not installed")
 @pytest.mark.parametrize("size", SIZES)
 def test_icarus_compiles_it_as_verilog_2005(folders, size, tmp_path):
-    command = ["iverilog", "-g2005", "-s", TOP, "-o", tmp_path / "compiled", f"{TOP}.v"]
-    result = subprocess.run(command, cwd=folders / size, capture_output=True, text=True, timeout=99)
+    words = ["iverilog", "-g2005", "-s", TOP, "-o", tmp_path / "compiled", f"{TOP}.v"]
+    result = subprocess.run(words, cwd=folders / size, capture_output=True, text=True, timeout=99)
     assert (result.returncode, result.stderr) == (0, "")
 
 
@@ -112,7 +110,7 @@ def test_misspelt_part_is_refused():
 
 
 def test_example_design_books_both_planes_two_epochs_after_its_request():
-    command = [sys.executable, REPO / "examples" / "amaranth_design.py"]
-    result = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    words = [sys.executable, REPO / "examples" / "amaranth_design.py"]
+    result = subprocess.run(words, capture_output=True, text=True, timeout=300)
     assert result.stderr == ""
     assert re.findall(r"\[.*\]", result.stdout) == ["[None, None]"] * 2 + ["[1, 1]"] * 2
