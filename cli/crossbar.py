@@ -19,7 +19,7 @@ def crossbar(
     as_json: Json = False,
 ) -> None:
     """Measure a crossbar scheduler's maximum throughput."""
-    from ..sim.crossbar import DEFAULT_SLOTS, crossbar_throughput
+    from ..sim.study.crossbar import DEFAULT_SLOTS, crossbar_throughput
 
     slots = DEFAULT_SLOTS if slots is None else slots
     throughput = crossbar_throughput(algorithm, pattern, ports, slots, seed)

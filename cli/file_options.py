@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ..sim.readers.names import CDF_FORMATS, FLOW_FORMATS
+from ..sim.traffic.readers.names import CDF_FORMATS, FLOW_FORMATS
 
 CdfFormat = Annotated[
     str | None,

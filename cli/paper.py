@@ -30,7 +30,7 @@ def paper(
     base = Config(duration=duration, tors=tors, seed=seed)
     done = workers.run_points(paper_configs(base), output, jobs, dask)
     print("Running the crossbar experiment, and drawing", file=sys.stderr)
-    from ..sim.crossbar import DEFAULT_SLOTS
+    from ..sim.study.crossbar import DEFAULT_SLOTS
     from ..sim.study.paper import write_paper
 
     claims = write_paper(Runs(base, done.results), output, crossbar_slots or DEFAULT_SLOTS)

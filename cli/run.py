@@ -51,7 +51,7 @@ def run(
         check_inputs(config)
     if flows_out and config_file and flows_out.exists() and flows_out.samefile(config_file):
         raise InputError(f"{flows_out} is the configuration; write the flows to another file")
-    from ..sim.network import Progress
+    from ..sim.fabric.clock import Progress
     from ..sim.simulation import simulate
 
     with progress_bar("preparing; a first run compiles for up to a minute") as update:

@@ -26,8 +26,8 @@ def workload(
     as_json: Json = False,
 ) -> None:
     """Show how a flow-size distribution is read."""
-    from ..sim.readers.distribution import load_workload
-    from ..sim.size_summary import percentile_bytes, plot_distribution
+    from ..sim.traffic.readers.distribution import load_workload
+    from ..sim.traffic.size_summary import percentile_bytes, plot_distribution
 
     loaded = load_workload(
         source, cdf_format=cdf_format, size_unit=size_unit, interpolation=interpolation

@@ -8,11 +8,11 @@ from ..golden_model.arrays import Ints
 from ..golden_model.endpoint import outgoing_message
 from ..golden_model.scheduler import select
 from ..sim.config import Config
-from ..sim.control_plane import Conditions
-from ..sim.ledger import Ledger
-from ..sim.schedulers import QpsNetwork
+from ..sim.control.interface import Conditions
+from ..sim.control.registry import QpsNetwork
+from ..sim.measure.ledger import Ledger
 from ..sim.simulation import run_network
-from ..sim.source import open_source
+from ..sim.traffic.source import open_source
 from .job import RecordedEpoch, Recording, Setup
 
 

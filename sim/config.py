@@ -13,8 +13,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from ..golden_model.errors import InputError, unknown_name
 from ..golden_model.params import VARIANTS, Params
-from .flows import MAX_FLOW_BYTES, MAX_TIME_PS
-from .readers.names import CDF_FORMATS, FLOW_FORMATS, INTERPOLATIONS, choose
+from .traffic.flows import MAX_FLOW_BYTES, MAX_TIME_PS
+from .traffic.readers.names import CDF_FORMATS, FLOW_FORMATS, INTERPOLATIONS, choose
 from .units import (
     format_time,
     parse_bytes,

@@ -8,8 +8,8 @@ from typing import Any
 
 from ..golden_model.errors import InputError
 from .config import PATH_KEYS, SCHEDULERS, Config, SettingError
-from .readers.names import check_workload
-from .workloads import WORKLOADS
+from .traffic.readers.names import check_workload
+from .traffic.workloads import WORKLOADS
 
 
 def _beside(folder: Path, value: Any) -> Any:
@@ -37,7 +37,7 @@ def merged_settings(path: Path | None, overrides: dict[str, Any]) -> Iterator[di
     if path is None:
         yield overrides
         return
-    from .readers.settings import read_settings
+    from .traffic.readers.settings import read_settings
 
     file = read_settings(path)
     values: dict[str, Any] = {}

@@ -7,6 +7,7 @@ from ..cache import fingerprint
 
 _SIM = Path(__file__).parent
 _GOLDEN_MODEL = _SIM.with_name("golden_model")
+_JOBS = ("control", "fabric", "measure", "traffic")
 
 
 def _hash_folders(*folders: Path) -> str:
@@ -17,13 +18,13 @@ def _hash_folders(*folders: Path) -> str:
 @cache
 def kernel_fingerprint() -> str:
     """All that Numba compiles."""
-    return _hash_folders(_GOLDEN_MODEL, _SIM / "kernels")
+    return _hash_folders(_GOLDEN_MODEL, *(_SIM / job for job in _JOBS))
 
 
 @cache
 def model_fingerprint() -> str:
     """All that a result depends on."""
-    return _hash_folders(_GOLDEN_MODEL, _SIM / "kernels", _SIM, _SIM / "readers")
+    return _hash_folders(_GOLDEN_MODEL, _SIM, *(_SIM / job for job in (*_JOBS, "traffic/readers")))
 
 
 @cache

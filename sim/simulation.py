@@ -7,20 +7,20 @@ from pathlib import Path
 
 from .. import __version__
 from ..golden_model.errors import CheckFailed, InputError
-from .arrivals import Arrivals
 from .config import Config
-from .control_plane import ControlPlane
-from .fabric import DirectFabric, Fabric, RotorFabric
-from .faults import Faults
+from .control.interface import ControlPlane
+from .control.registry import make_control_plane
+from .fabric.clock import Network, Progress, Totals
+from .fabric.fabrics import DirectFabric, Fabric, RotorFabric
+from .fabric.faults import Faults
+from .fabric.pool import Pool
+from .fabric.queues import NEVER
 from .fingerprint import model_fingerprint
-from .kernels.queues import NEVER
-from .ledger import Ledger
-from .network import Network, Progress, Totals
-from .pool import Pool
+from .measure.ledger import Ledger
 from .result import Result
-from .schedulers import make_control_plane
-from .source import Source, open_source
-from .traffic import capacity_bytes_per_ps
+from .traffic.arrivals import Arrivals
+from .traffic.patterns import capacity_bytes_per_ps
+from .traffic.source import Source, open_source
 from .units import parse_time_ps
 
 
@@ -41,7 +41,7 @@ def simulate(
     with ExitStack() as stack:
         log = None
         if flows_out is not None:
-            from .flow_log import flow_log
+            from .measure.flow_log import flow_log
 
             _refuse_to_overwrite_input(config, Path(flows_out))
             log = stack.enter_context(flow_log(Path(flows_out)))

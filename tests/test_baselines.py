@@ -7,8 +7,8 @@ from qps_tor import Config, Params
 from qps_tor.golden_model import negotiator
 from qps_tor.golden_model.bits import round_robin, set_member, words_for
 from qps_tor.golden_model.rotornet import rotor_rules
-from qps_tor.sim.crossbar import PATTERNS, crossbar_throughput, offset_shares
 from qps_tor.sim.simulation import simulate
+from qps_tor.sim.study.crossbar import PATTERNS, crossbar_throughput, offset_shares
 from qps_tor.sim.study.published import SW_QPS_TABLE
 
 members = st.sets(st.integers(0, 69))

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from qps_tor import Config, Params
 from qps_tor.golden_model.endpoint import Endpoint, Faults
 from qps_tor.golden_model.message import pack, unpack
-from qps_tor.sim.control_plane import Conditions
-from qps_tor.sim.schedulers import make_control_plane
+from qps_tor.sim.control.interface import Conditions
+from qps_tor.sim.control.registry import make_control_plane
 
 VARIANTS = ("qps-tor", "qps-tor-informed")
 

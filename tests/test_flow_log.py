@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qps_tor.golden_model.errors import InputError
-from qps_tor.sim.flow_log import flow_log
-from qps_tor.sim.readers import spool
-from qps_tor.sim.readers.trace import open_trace
+from qps_tor.sim.measure.flow_log import flow_log
+from qps_tor.sim.traffic.readers import spool
+from qps_tor.sim.traffic.readers.trace import open_trace
 
 # serial, src, dst, bytes, start and FCT in ps, in order of completion
 ROWS = [

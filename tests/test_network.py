@@ -4,10 +4,10 @@ from runs import SMALL, fcts_ns, run_with_flows
 from stepper import DirectStepper, RotorStepper
 
 from qps_tor import CheckFailed, Config, InputError, simulate
-from qps_tor.sim import fabric
 from qps_tor.sim.config import SCHEDULERS
-from qps_tor.sim.control_plane import Conditions
-from qps_tor.sim.schedulers import make_control_plane
+from qps_tor.sim.control.interface import Conditions
+from qps_tor.sim.control.registry import make_control_plane
+from qps_tor.sim.fabric import fabrics as fabric
 
 EPOCH, PREDEFINED, FLIGHT = 3660, 960, 2000
 

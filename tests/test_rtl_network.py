@@ -4,7 +4,7 @@ import pytest
 
 from qps_tor import Config, simulate
 from qps_tor.golden_model.errors import CheckFailed
-from qps_tor.sim import rtl_network
+from qps_tor.sim.control import rtl as rtl_network
 
 SCHEDULERS = ("qps-tor", "qps-tor-informed")
 SMALL = {"tors": 5, "planes": 3, "window": 6}

@@ -6,8 +6,8 @@ from runs import SMALL, run_with_flows
 from scipy import stats
 
 from qps_tor import Config, simulate
-from qps_tor.sim.traffic import generate
-from qps_tor.sim.workloads import WORKLOADS, SizeDistribution
+from qps_tor.sim.traffic.patterns import generate
+from qps_tor.sim.traffic.workloads import WORKLOADS, SizeDistribution
 
 
 def first_flows(distribution, chunks=20, **settings):

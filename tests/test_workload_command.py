@@ -3,8 +3,8 @@ import json
 import pytest
 from runs import command
 
-from qps_tor.sim.size_summary import cumulative_shares
-from qps_tor.sim.workloads import SizeDistribution
+from qps_tor.sim.traffic.size_summary import cumulative_shares
+from qps_tor.sim.traffic.workloads import SizeDistribution
 
 
 def workload(*arguments):

@@ -2,8 +2,8 @@
 
 import math
 
-from ..crossbar import PATTERNS, crossbar_throughput
 from .claims import accepts_per_grant
+from .crossbar import PATTERNS, crossbar_throughput
 from .plan import NEGOTIATOR_ABLATIONS, NEGOTIATOR_LOADS, NEGOTIATOR_OWN, Runs
 from .table import Table
 

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from saved_files import SAMPLES, damaged, needs_samples, saved_table, write
 
 from qps_tor.golden_model.errors import InputError
-from qps_tor.sim.readers import distribution
-from qps_tor.sim.readers.distribution import load_workload
+from qps_tor.sim.traffic.readers import distribution
+from qps_tor.sim.traffic.readers.distribution import load_workload
 
 
 def load(folder, content, **options):

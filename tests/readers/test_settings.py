@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from saved_files import damaged, saved_lines, write
 
 from qps_tor.golden_model.errors import InputError
-from qps_tor.sim.readers.settings import read_settings
+from qps_tor.sim.traffic.readers.settings import read_settings
 
 STRICT = '''
 load = 0.7  # a comment

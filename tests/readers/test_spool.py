@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qps_tor.sim.readers import spool
+from qps_tor.sim.traffic.readers import spool
 
 RECORD = np.dtype([("key", "i8"), ("order", "i8")])
 

@@ -4,7 +4,7 @@ import pytest
 from saved_files import write
 
 from qps_tor.golden_model.errors import InputError
-from qps_tor.sim.readers import text
+from qps_tor.sim.traffic.readers import text
 
 
 def lines_of(path):

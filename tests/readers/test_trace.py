@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from saved_files import SAMPLES, damaged, needs_samples, saved_lines, saved_table, write
 
 from qps_tor.golden_model.errors import InputError
-from qps_tor.sim.readers import spool, text
-from qps_tor.sim.readers.flow_values import FlowRules
-from qps_tor.sim.readers.trace import open_trace
+from qps_tor.sim.traffic.readers import spool, text
+from qps_tor.sim.traffic.readers.flow_values import FlowRules
+from qps_tor.sim.traffic.readers.trace import open_trace
 
 HEADER = "src,dst,bytes,start_ns\n"
 TWO_FLOWS = [(0, 1, 500, 0), (2, 3, 20_000, 1_250_500)]

@@ -1,0 +1,171 @@
+// A network of Verilated schedulers. This file only clocks them and carries their words: it does
+// not look into a message or a matching. rtl.py is its one caller.
+
+#include <algorithm>
+#include <atomic>
+#include <cstdint>
+#include <cstring>
+#include <memory>
+#include <thread>
+#include <type_traits>
+#include <vector>
+
+#include "Vtop.h"
+#include "verilated.h"
+
+double sc_time_stamp() { return 0; }
+
+namespace {
+
+using Message = std::remove_reference_t<decltype(Vtop::m_axis_tx_tdata)>;
+
+// In the order of _FAULTS in rtl.py.
+enum Fault : uint8_t { NONE, STUCK, WRONG_DESTINATION };
+
+// Messages that a core sends before the next core has its turn. It hears them one turn later, so
+// that sending, receiving and queue updates share their cycles.
+constexpr int TURN_MESSAGES = 8;
+
+struct Core {
+    Vtop rtl;
+    std::vector<Message> sent;     // [shift - 1], in the order of the predefined phase
+    std::vector<uint32_t> queues;  // [dst], as the core knows them
+    int taken = 0, heard = 0, updated = 0;
+    Fault fault = NONE;
+
+    Core(VerilatedContext* context, int tors) : rtl(context, ""), sent(tors - 1), queues(tors) {}
+
+    void settle() {
+        rtl.clk = 0;
+        rtl.eval();
+    }
+    void rise() {
+        rtl.clk = 1;
+        rtl.eval();
+    }
+};
+
+struct Network {
+    VerilatedContext context;
+    std::vector<std::unique_ptr<Core>> cores;
+    int tors, threads, cycle_limit;
+
+    template <typename Job>
+    void on_every_core(Job job) {
+        std::atomic<int> next{0};
+        auto work = [&] {
+            for (int tor; (tor = next++) < tors;) {
+                if (!cores[tor]->fault) cores[tor]->fault = job(*cores[tor], tor);
+            }
+        };
+        std::vector<std::thread> others;
+        for (int thread = 1; thread < threads; ++thread) others.emplace_back(work);
+        work();
+        for (std::thread& other : others) other.join();
+    }
+
+    // Clock one core until it has sent `send_end` messages and was offered `hear_end`.
+    Fault turn(Core& core, int tor, int send_end, int hear_end, const uint8_t* delivered,
+               const uint32_t* queues, bool finish_queues) {
+        Vtop& rtl = core.rtl;
+        auto speaker = [&] { return (tor + tors - core.heard - 1) % tors; };
+        for (int cycle = 0; cycle < cycle_limit; ++cycle) {
+            while (core.heard < hear_end && !delivered[speaker() * tors + tor]) ++core.heard;
+            while (core.updated < tors && queues[core.updated] == core.queues[core.updated]) {
+                ++core.updated;
+            }
+            const bool take = rtl.m_axis_tx_tready = core.taken < send_end;
+            const bool hear = rtl.s_axis_rx_tvalid = core.heard < hear_end;
+            const bool update = rtl.s_axis_queue_tvalid = core.updated < tors;
+            if (!take && !hear && !(update && finish_queues)) return NONE;
+            if (hear) rtl.s_axis_rx_tdata = cores[speaker()]->sent[core.heard];
+            if (update) {
+                rtl.s_axis_queue_tdest = core.updated;
+                rtl.s_axis_queue_tdata = queues[core.updated];
+            }
+            core.settle();
+            if (take && rtl.m_axis_tx_tvalid) {
+                if (rtl.m_axis_tx_tdest != (tor + core.taken + 1) % tors) return WRONG_DESTINATION;
+                core.sent[core.taken++] = rtl.m_axis_tx_tdata;
+            }
+            if (hear && rtl.s_axis_rx_tready) ++core.heard;
+            if (update && rtl.s_axis_queue_tready) core.queues[core.updated] = queues[core.updated];
+            core.rise();
+        }
+        return STUCK;
+    }
+
+    Fault strobe(Core& core, uint64_t word, uint8_t* matching, int matching_bytes) {
+        Vtop& rtl = core.rtl;
+        rtl.s_axis_epoch_tdata = word;
+        rtl.s_axis_epoch_tvalid = 1;
+        for (int cycle = 0; cycle < cycle_limit; ++cycle) {
+            core.settle();
+            const bool begun = rtl.s_axis_epoch_tready, matched = rtl.m_axis_matching_tvalid;
+            if (matched) std::memcpy(matching, &rtl.m_axis_matching_tdata, matching_bytes);
+            core.rise();
+            if (begun) rtl.s_axis_epoch_tvalid = 0;
+            if (matched) return NONE;
+        }
+        return STUCK;
+    }
+};
+
+}  // namespace
+
+extern "C" {
+
+Network* network_create(int tors, uint32_t seed, int threads, int cycle_limit) {
+    Network* network = new Network{{}, {}, tors, threads, cycle_limit};
+    network->context.threads(1);
+    for (int tor = 0; tor < tors; ++tor) {
+        Core& core = *network->cores.emplace_back(std::make_unique<Core>(&network->context, tors));
+        core.rtl.tor_id = tor;
+        core.rtl.seed = seed;
+        core.rtl.cold_start = core.rtl.m_axis_matching_tready = core.rtl.rst = 1;
+        core.settle();
+        core.rise();
+        core.rtl.rst = 0;
+    }
+    return network;
+}
+
+void network_destroy(Network* network) { delete network; }
+
+// Pass the last epoch's messages where `delivered[src, dst]` says so (null: there are none left),
+// and meanwhile tell each core the entries of `queues[src, dst]` that have changed.
+void network_exchange(Network* network, const uint8_t* delivered, const uint32_t* queues) {
+    const int tors = network->tors, messages = delivered ? tors - 1 : 0;
+    for (auto& core : network->cores) core->taken = core->heard = core->updated = 0;
+    for (int hear_end = 0;;) {
+        const int send_end = std::min(hear_end + TURN_MESSAGES, messages);
+        const bool last = hear_end == messages;
+        network->on_every_core([&](Core& core, int tor) {
+            return network->turn(core, tor, send_end, hear_end, delivered, queues + tor * tors, last);
+        });
+        if (last) return;
+        hear_end = send_end;
+    }
+}
+
+// Give each core its strobe, and clock it until its matching appears.
+void network_strobe(Network* network, const uint64_t* words, uint8_t* matchings, int bytes_each) {
+    network->on_every_core([&](Core& core, int tor) {
+        return network->strobe(core, words[tor], matchings + tor * bytes_each, bytes_each);
+    });
+}
+
+// After `idle_cycles`, write one row for each core, in the order of Status in rtl.py.
+void network_status(Network* network, int idle_cycles, uint32_t* rows) {
+    for (auto& core : network->cores) {
+        for (int cycle = 0; cycle < idle_cycles; ++cycle) {
+            core->settle();
+            core->rise();
+        }
+        const Vtop& rtl = core->rtl;
+        const uint32_t row[] = {core->fault,    rtl.deadline_missed, rtl.malformed_count,
+                                rtl.late_count, rtl.repeated_count,  rtl.refused_grant_count};
+        rows = std::copy(std::begin(row), std::end(row), rows);
+    }
+}
+}

@@ -1,0 +1,175 @@
+"""The VOQs of all ToRs: three strict-priority FIFOs each (PIAS), linked through a pool of flows.
+
+A pair is src * tors + dst. Flows may be admitted ahead of time: they enter the first FIFO in order
+of arrival, so a look at its head tells whether any of them has arrived.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...golden_model.arrays import Ints
+from ..jit import inlined, prefetch
+from ..traffic.flows import Flows
+
+NONE = 0
+"""No flow. Links are unsigned, which spares Numba's check for an index from the end."""
+NO_LEVEL = -1
+RELAY_LEVEL = 3
+"""RotorNet keeps the data that it relays in a fourth FIFO beside each VOQ."""
+FIFOS_PER_PAIR = 4
+NEVER = 1 << 62
+LOOK_AHEAD = 12
+"""How many steps early a loop asks for the memory that it will need."""
+
+# 32 bytes each. A serial number wraps around; far fewer flows than that are ever live.
+FLOW = np.dtype(
+    [("left", "i8"), ("size", "i8"), ("start_ps", "i8"), ("next", "u4"), ("serial", "u4")],
+    align=True,
+)
+FINISHED = np.dtype(
+    [("size", "i8"), ("start_ps", "i8"), ("fct_ps", "i8"), ("pair", "i4"), ("serial", "u4")],
+    align=True,
+)
+FIFO = np.dtype([("head", "u4"), ("tail", "u4")], align=True)
+
+SPARE, ADMITTED, UNREAD, DELIVERED_BYTES = range(4)
+"""Indices into `Queues.counts`."""
+
+Records = NDArray[Any]
+
+
+class Queues(NamedTuple):
+    tors: int
+    packed: bool
+    second_level_bytes: int
+    third_level_bytes: int
+    voq_bytes: Ints
+    """[pair]"""
+    fifos: Records
+    """[pair * FIFOS_PER_PAIR + level]"""
+    flows: Records
+    spare: Ints
+    """A stack of the unused places in `flows`."""
+    finished: Records
+    counts: Ints
+
+
+@inlined
+def pair_index(tors: int, src: int, dst: int) -> int:
+    # The mask tells the compiler that the index is not negative.
+    return (src * tors + dst) & 0xFFFFFFF
+
+
+@inlined
+def allocate(queues: Queues) -> int:
+    queues.counts[SPARE] -= 1
+    return queues.spare[queues.counts[SPARE]]
+
+
+@inlined
+def release(queues: Queues, place: int) -> None:
+    queues.spare[queues.counts[SPARE]] = place
+    queues.counts[SPARE] += 1
+
+
+@inlined
+def head(queues: Queues, pair: int, level: int) -> int:
+    return queues.fifos[pair * FIFOS_PER_PAIR + (level & 3)]["head"]
+
+
+@inlined
+def push(queues: Queues, pair: int, level: int, place: int) -> None:
+    fifo = queues.fifos[pair * FIFOS_PER_PAIR + (level & 3)]
+    if fifo["head"] == NONE:
+        fifo["head"] = place
+    else:
+        queues.flows[fifo["tail"]]["next"] = place
+    fifo["tail"] = place
+    queues.flows[place]["next"] = NONE
+
+
+@inlined
+def pop(queues: Queues, pair: int, level: int) -> None:
+    fifo = queues.fifos[pair * FIFOS_PER_PAIR + (level & 3)]
+    fifo["head"] = queues.flows[fifo["head"]]["next"]
+
+
+@inlined
+def prefetch_heads(queues: Queues, pair: int) -> None:
+    """The flows are scattered over more memory than the cache holds, and a miss is slow."""
+    second, third = head(queues, pair, 1), head(queues, pair, 2)
+    prefetch(queues.flows, head(queues, pair, 0))
+    prefetch(queues.flows, second if second != NONE else third)
+
+
+@inlined
+def pair_of(queues: Queues, arrivals: Flows, index: int) -> int:
+    return pair_index(queues.tors, arrivals.src[index], arrivals.dst[index])
+
+
+@inlined
+def admit(queues: Queues, arrivals: Flows, index: int) -> None:
+    if index + LOOK_AHEAD < len(arrivals.src):
+        later = pair_of(queues, arrivals, index + LOOK_AHEAD)
+        prefetch(queues.fifos, later * FIFOS_PER_PAIR)
+        prefetch(queues.voq_bytes, later)
+        prefetch(queues.flows, queues.spare[max(queues.counts[SPARE] - LOOK_AHEAD, 0)])
+    pair = pair_of(queues, arrivals, index)
+    place = allocate(queues)
+    flow = queues.flows[place]
+    flow["left"] = flow["size"] = arrivals.size_bytes[index]
+    flow["start_ps"] = arrivals.start_ps[index]
+    flow["serial"] = queues.counts[ADMITTED] & 0xFFFFFFFF
+    queues.counts[ADMITTED] += 1
+    queues.voq_bytes[pair] += arrivals.size_bytes[index]
+    push(queues, pair, 0, place)
+
+
+@inlined
+def ready_level(queues: Queues, pair: int, now_ps: int) -> int:
+    """The highest priority with a flow that has arrived by `now_ps`, or NO_LEVEL."""
+    newest = head(queues, pair, 0)
+    if newest != NONE and queues.flows[newest]["start_ps"] <= now_ps:
+        return 0
+    if head(queues, pair, 1) != NONE:
+        return 1
+    return 2 if head(queues, pair, 2) != NONE else NO_LEVEL
+
+
+@inlined
+def level_end_bytes(queues: Queues, level: int) -> int:
+    """A flow leaves `level` when it has sent this much."""
+    if level == 2:
+        return NEVER
+    return queues.third_level_bytes if level else queues.second_level_bytes
+
+
+@inlined
+def take(queues: Queues, pair: int, level: int, room_bytes: int) -> int:
+    """Take up to `room_bytes` of the first flow of `level`, which leaves with its last byte."""
+    place = head(queues, pair, level)
+    flow = queues.flows[place]
+    taken = min(flow["left"], room_bytes)
+    flow["left"] -= taken
+    queues.voq_bytes[pair] -= taken
+    sent = flow["size"] - flow["left"]
+    if flow["left"] == 0:
+        pop(queues, pair, level)
+    elif sent >= level_end_bytes(queues, level):
+        pop(queues, pair, level)
+        push(queues, pair, 2 if sent >= queues.third_level_bytes else 1, place)
+    return taken
+
+
+@inlined
+def finish(queues: Queues, pair: int, place: int, delivery_ps: int) -> None:
+    flow, record = queues.flows[place], queues.finished[queues.counts[UNREAD]]
+    record["size"] = flow["size"]
+    record["start_ps"] = flow["start_ps"]
+    record["fct_ps"] = delivery_ps - flow["start_ps"]
+    record["pair"] = pair
+    record["serial"] = flow["serial"]
+    queues.counts[UNREAD] += 1
+    release(queues, place)

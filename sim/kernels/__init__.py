@@ -1,1 +1,0 @@
-"""The inner loops, compiled by Numba. Nothing here allocates memory or raises."""

@@ -1,0 +1,114 @@
+"""FCT and slowdown of the finished flows."""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ...golden_model.params import Params
+from ..fabric.queues import Records
+from ..result import SizeClass
+from .tally import (
+    BIN_SHIFT,
+    BINS,
+    FIRST_BIN,
+    LEAST,
+    MOST,
+    SIZE_EDGES_BYTES,
+    SUM,
+    Histograms,
+    Tally,
+    add_flows,
+)
+
+MICE_BYTES = 10_000
+_CLASSES = len(SIZE_EDGES_BYTES) + 1
+_PS_PER_US = 1e6
+
+
+class Statistics:
+    """Of one quantity over some size classes, in units of `unit`."""
+
+    def __init__(self, histograms: Histograms, classes: slice, unit: float = 1) -> None:
+        self._cumulative = histograms.bins[classes].sum(axis=0).cumsum()
+        self._exact = histograms.exact[classes] / unit
+        self._unit = unit
+        self.count = int(self._cumulative[-1])
+
+    def mean(self) -> float | None:
+        return float(self._exact[:, SUM].sum()) / self.count if self.count else None
+
+    def percentile(self, percent: int) -> float | None:
+        """By nearest rank: within 0.2%, and exact for the largest value."""
+        if not self.count:
+            return None
+        least, most = float(self._exact[:, LEAST].min()), float(self._exact[:, MOST].max())
+        rank = math.ceil(self.count * percent / 100)
+        if rank == self.count:
+            return most
+        index = int(np.searchsorted(self._cumulative, rank))
+        middle = np.int64((2 * (index + FIRST_BIN) + 1) << (BIN_SHIFT - 1)).view(np.float64)
+        return min(max(float(middle) / self._unit, least), most)
+
+
+class Metrics:
+    def __init__(self, params: Params) -> None:
+        def histograms() -> Histograms:
+            exact = np.tile([0, np.inf, 0], (_CLASSES, 1))
+            return Histograms(np.zeros((_CLASSES, BINS), np.int64), exact)
+
+        self._tally = Tally(
+            params.propagation_ps,
+            8000 / (params.link_gbps * params.planes),
+            histograms(),
+            histograms(),
+            pair_src=np.arange(params.tors, dtype=np.int16).repeat(params.tors),
+            by_source_ps=np.zeros((params.tors, 2)),
+        )
+
+    def add(self, finished: Records) -> int:
+        """Returns the time of the last delivery among these flows."""
+        return add_flows(self._tally, finished)
+
+    def _statistics(self, classes: slice) -> tuple[Statistics, Statistics]:
+        return (
+            Statistics(self._tally.fct_ps, classes, _PS_PER_US),
+            Statistics(self._tally.slowdown, classes),
+        )
+
+    def _size_class(self, index: int, min_bytes: int, max_bytes: int | None) -> SizeClass:
+        fct_us, slowdown = self._statistics(slice(index, index + 1))
+        return SizeClass(
+            min_bytes=min_bytes,
+            max_bytes=max_bytes,
+            flows=fct_us.count,
+            fct_mean_us=fct_us.mean(),
+            fct_p99_us=fct_us.percentile(99),
+            slowdown_mean=slowdown.mean(),
+            slowdown_p99=slowdown.percentile(99),
+        )
+
+    def _fairness(self) -> float | None:
+        """Jain's index, over the ToRs that sent, of ideal FCT over real FCT (each summed)."""
+        real_ps, ideal_ps = self._tally.by_source_ps.T
+        speeds = ideal_ps[real_ps > 0] / real_ps[real_ps > 0]
+        return float(speeds.mean() ** 2 / (speeds**2).mean()) if len(speeds) else None
+
+    def summary(self) -> dict[str, Any]:
+        """The fields of a `Result` that describe finished flows."""
+        fct_us, slowdown = self._statistics(slice(None))
+        mice_fct_us, _ = self._statistics(slice(SIZE_EDGES_BYTES.index(MICE_BYTES) + 1))
+        edges: list[Any] = [0, *SIZE_EDGES_BYTES, None]
+        return {
+            "fct_mean_us": fct_us.mean(),
+            "fct_p50_us": fct_us.percentile(50),
+            "fct_p99_us": fct_us.percentile(99),
+            "fct_max_us": fct_us.percentile(100),
+            "mice_fct_mean_us": mice_fct_us.mean(),
+            "mice_fct_p99_us": mice_fct_us.percentile(99),
+            "slowdown_mean": slowdown.mean(),
+            "slowdown_p99": slowdown.percentile(99),
+            "fairness": self._fairness(),
+            "by_size": [self._size_class(k, *span) for k, span in enumerate(pairwise(edges))],
+        }

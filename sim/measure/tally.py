@@ -1,0 +1,70 @@
+"""Adds finished flows to histograms, so that memory does not grow with their number."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...golden_model.arrays import Ints
+from ..fabric.queues import Records
+from ..jit import inlined, kernel
+
+SIZE_EDGES_BYTES = (1_000, 10_000, 100_000, 1_000_000, 10_000_000)
+
+MANTISSA_BITS = 8
+"""A bin is a float cut to this precision, so its middle is within 0.2% of all that it holds."""
+BINS = 64 << MANTISSA_BITS
+BIN_SHIFT = 52 - MANTISSA_BITS
+FIRST_BIN = 1023 << MANTISSA_BITS
+"""The cut-down bits of 1.0."""
+
+SUM, LEAST, MOST = range(3)
+
+
+class Histograms(NamedTuple):
+    """One quantity, by size class."""
+
+    bins: Ints
+    exact: NDArray[np.float64]
+    """[size class, SUM | LEAST | MOST]"""
+
+
+class Tally(NamedTuple):
+    propagation_ps: int
+    ps_per_byte: float
+    """With all of a ToR's ports."""
+    fct_ps: Histograms
+    slowdown: Histograms
+    pair_src: Ints
+    by_source_ps: NDArray[np.float64]
+    """[src] The sums of FCT and of ideal FCT."""
+
+
+@inlined
+def add(histograms: Histograms, size_class: int, value: float) -> None:
+    index = (int(np.float64(value).view(np.int64)) >> BIN_SHIFT) - FIRST_BIN
+    histograms.bins[size_class, max(index, 0)] += 1
+    exact = histograms.exact[size_class]
+    exact[SUM] += value
+    exact[LEAST] = min(exact[LEAST], value)
+    exact[MOST] = max(exact[MOST], value)
+
+
+@kernel
+def add_flows(tally: Tally, finished: Records) -> int:
+    """Returns the time of the last delivery among them."""
+    last_delivery_ps = 0
+    for index in range(len(finished)):
+        flow = finished[index]
+        size_class = 0
+        for edge in SIZE_EDGES_BYTES:
+            size_class += int(flow["size"] >= edge)
+        fct_ps = float(flow["fct_ps"])
+        ideal_ps = tally.propagation_ps + flow["size"] * tally.ps_per_byte
+        add(tally.fct_ps, size_class, fct_ps)
+        add(tally.slowdown, size_class, fct_ps / ideal_ps)
+        src = tally.pair_src[flow["pair"]]
+        tally.by_source_ps[src, 0] += fct_ps
+        tally.by_source_ps[src, 1] += ideal_ps
+        last_delivery_ps = max(last_delivery_ps, flow["start_ps"] + flow["fct_ps"])
+    return last_delivery_ps

@@ -1,0 +1,1 @@
+"""Flows: their sizes and patterns, and the readers of users' files."""

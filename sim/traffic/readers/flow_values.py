@@ -1,0 +1,164 @@
+"""What the columns of a flow list mean, and which values they may hold."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....golden_model.errors import InputError
+from ...units import SIZE_SPELLINGS, TIME_SPELLINGS, format_time
+from ..flows import MAX_FLOW_BYTES, MAX_TIME_PS
+from .spool import Records
+from .table import NumberStyle, words_of
+
+FLOW = np.dtype([("src", "i4"), ("dst", "i4"), ("size_bytes", "i8"), ("start_ps", "i8")])
+Flow = tuple[int, int, int, int]
+
+# The names of each column, best first, without their units and filler words.
+_NAMES = {
+    "src": ("src", "source", "sender", "from"),
+    "dst": ("dst", "dest", "destination", "receiver", "target", "to"),
+    "bytes": ("", "size", "flowsize", "length", "len"),
+    "start_ns": ("start", "starttime", "arrival", "begin", "time", "timestamp", "t"),
+}
+_FILLERS = {"flow", "tor", "host", "node", "rack", "id", "in", "num"}
+
+
+class Header(NamedTuple):
+    places: tuple[int, ...]
+    """Of the source, destination, size and start."""
+    unit_bytes: int
+    unit_ps: int | None
+
+
+def find_columns(names: Sequence[str]) -> dict[str, int]:
+    """The place of each of our columns that `names` has."""
+    words = [words_of(name) for name in names]
+    places = {}
+    for column, aliases in _NAMES.items():
+        stems = [_stem(name, column) for name in words]
+        if matches := [stems.index(alias) for alias in aliases if alias in stems]:
+            places[column] = matches[0]
+    return places
+
+
+def _stem(words: list[str], column: str) -> str | None:
+    """A name without the words that `column` may add to it. For `bytes` itself, nothing is left."""
+    units = {"bytes": SIZE_SPELLINGS, "start_ns": TIME_SPELLINGS}.get(column, {})
+    stem = [word for word in words if word not in _FILLERS and word not in units]
+    if column == "start_ns" and len(stem) > 1:
+        stem = [word for word in stem if word != "time"]
+    if not stem and not any(len(word) > 1 and word in units for word in words):
+        return None
+    return " ".join(stem)
+
+
+def read_header(names: Sequence[str]) -> Header:
+    places = find_columns(names)
+    others = {name.lower(): name for at, name in enumerate(names) if at not in places.values()}
+    for column in _NAMES:
+        if column not in places:
+            nearest = get_close_matches(column, others, n=1)
+            if nearest:
+                raise InputError(f"unknown column {others[nearest[0]]!r}; did you mean {column!r}?")
+            raise InputError(f"no column {column!r}; the header needs {','.join(_NAMES)}")
+        words = words_of(names[places[column]])
+        if [words_of(name) for name in names].count(words) > 1:
+            raise InputError(f"two columns are named {names[places[column]]!r}")
+    unit_bytes = _unit(names[places["bytes"]], SIZE_SPELLINGS)
+    unit_ps = _unit(names[places["start_ns"]], TIME_SPELLINGS)
+    return Header(tuple(places.values()), unit_bytes or 1, unit_ps)
+
+
+def _unit(name: str, spellings: dict[str, int]) -> int | None:
+    scales = {spellings[word] for word in words_of(name) if word in spellings}
+    if len(scales) > 1:
+        raise InputError(f"the column {name!r} has two units")
+    return scales.pop() if scales else None
+
+
+def unit_unknown(name: str) -> InputError:
+    return InputError(
+        f"the column {name.strip()!r} has no unit; give --time-unit (s, ms, us, ns or ps), "
+        "or name it like start_ns"
+    )
+
+
+@dataclass(frozen=True)
+class FlowRules:
+    """Turns a file's values into flows between ToRs, or says what is wrong with them."""
+
+    tors: int
+    hosts_per_tor: int
+    unit_bytes: int = 1
+    unit_ps: int = 1000
+    style: NumberStyle = NumberStyle()  # noqa: RUF009 (a tuple)
+
+    def read_exactly(self, cells: Sequence[str]) -> Flow:
+        src, dst, size, start = cells
+        return self._tor(src, "src"), self._tor(dst, "dst"), self._size(size), self._start(start)
+
+    def read_doubles(
+        self, columns: Sequence[NDArray[np.float64]], read_row: Callable[[int], Flow]
+    ) -> Records:
+        """Convert in bulk. A row that is wrong, or too fine for doubles, goes to `read_row`."""
+        src, dst, size, start = columns
+        flows = np.empty(len(src), FLOW)
+        with np.errstate(invalid="ignore", over="ignore"):
+            size = size * self.unit_bytes
+            sound = (size >= 1) & (size <= MAX_FLOW_BYTES) & (size == np.floor(size))
+            flows["size_bytes"] = size
+            for name, host in (("src", src), ("dst", dst)):
+                sound &= (host >= 0) & (host < self._hosts) & (host == np.floor(host))
+                flows[name] = host.astype(np.int64) // self.hosts_per_tor
+            whole = np.floor(start)
+            rest_ps = (start - whole) * self.unit_ps
+            error_ps = np.spacing(start) * self.unit_ps / 2 + 1e-3
+            sound &= (start >= 0) & (start * self.unit_ps < MAX_TIME_PS)
+            sound &= np.abs(rest_ps - np.rint(rest_ps)) + error_ps < 0.5
+            whole_ps = whole.astype(np.int64) * self.unit_ps
+            flows["start_ps"] = whole_ps + np.rint(rest_ps).astype(np.int64)
+        for index in np.flatnonzero(~sound).tolist():
+            flows[index] = read_row(index)
+        return flows
+
+    @property
+    def _hosts(self) -> int:
+        return self.tors * self.hosts_per_tor
+
+    def _tor(self, cell: str, what: str) -> int:
+        host = self.style.read(cell, what, {}, 1)
+        if host.denominator != 1:
+            raise InputError(f"the {what} {cell} is not a whole number")
+        if host < self._hosts:
+            return int(host) // self.hosts_per_tor
+        network, advice = (
+            f"{self.tors} ToRs",
+            "raise --tors, or give --hosts-per-tor if it is a host",
+        )
+        if self.hosts_per_tor > 1:
+            network += f" of {self.hosts_per_tor} hosts"
+            advice = "raise --tors or --hosts-per-tor"
+        raise InputError(
+            f"the {what} {cell} is out of range for {network} (0 to {self._hosts - 1}); {advice}"
+        )
+
+    def _size(self, cell: str) -> int:
+        size_bytes = self.style.read(cell, "size", SIZE_SPELLINGS, self.unit_bytes)
+        if size_bytes.denominator != 1:
+            raise InputError(f"the size {cell} is not a whole number of bytes")
+        if not 1 <= size_bytes <= MAX_FLOW_BYTES:
+            raise InputError(f"the size {cell} is out of range (1 to {MAX_FLOW_BYTES:,} bytes)")
+        return int(size_bytes)
+
+    def _start(self, cell: str) -> int:
+        start_ps = round(self.style.read(cell, "start", TIME_SPELLINGS, self.unit_ps))
+        if start_ps > MAX_TIME_PS:
+            raise InputError(
+                f"the start {cell} is past the limit of {format_time(MAX_TIME_PS)}; "
+                "check --time-unit, and count time from the beginning of the trace"
+            )
+        return start_ps
