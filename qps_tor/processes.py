@@ -5,10 +5,19 @@ import subprocess
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from . import cgroups
+
 
 def usable_cores() -> int:
-    """Those that this process may run on: a cluster job gets fewer than its machine has."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """What this process's affinity and cgroups allow: a cluster job gets part of its machine."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, int(min(cores or 1, cgroups.core_limit())))
+
+
+def usable_memory_bytes() -> int:
+    """The machine's memory, or less where a cgroup says so."""
+    physical_bytes = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return int(min(physical_bytes, cgroups.memory_limit_bytes()))
 
 
 def run_captured(
