@@ -13,7 +13,7 @@ from ..processes import usable_cores
 from .options import CoreScheduler, Json, Knockout, Planes, Tors, Window
 
 if TYPE_CHECKING:
-    from ..cocotb_tests.runner import Outcome
+    from ..cocotb_tests.running.runner import Outcome
 
 Seed = Annotated[int, Option(min=0, max=2**32 - 1, help="Seed of the stimulus.")]
 Epochs = Annotated[
@@ -39,8 +39,8 @@ def cosim(
     as_json: Json = False,
 ) -> None:
     """Compare the exported Verilog with the golden model, bit for bit and cycle for cycle."""
-    from ..cocotb_tests.job import Setup
-    from ..cocotb_tests.runner import run_bench, select_cases
+    from ..cocotb_tests.kit.job import Setup
+    from ..cocotb_tests.running.runner import run_bench, select_cases
     from ..verilator import find_compiler
 
     setup = Setup(scheduler, tors, planes, window, knockout, seed, epochs)

@@ -32,9 +32,9 @@ def waves(
     show: Annotated[bool, Option("--open/--no-open", help="Open GTKWave if possible.")] = True,
 ) -> None:
     """Write a VCD trace of one bench and a GTKWave layout, and open them."""
-    from ..cocotb_tests.job import Setup
-    from ..cocotb_tests.runner import run_bench, select_cases
-    from ..cocotb_tests.waves import gtkwave_layout
+    from ..cocotb_tests.kit.job import Setup
+    from ..cocotb_tests.running.runner import run_bench, select_cases
+    from ..cocotb_tests.running.waves import gtkwave_layout
     from ..files import prepare_folder, write_text
 
     setup = Setup(scheduler, tors, planes, window, knockout, seed, epochs)

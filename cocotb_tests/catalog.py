@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from typing import Any, NamedTuple
 
 from . import grant, sampler, scheduler, scheduler_cases
-from .bench import Bench
+from .kit.bench import Bench
 
 Case = Callable[[Any], Awaitable[None]]
 

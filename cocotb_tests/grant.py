@@ -10,12 +10,12 @@ from ..golden_model.message import EPOCH_BITS
 from ..golden_model.params import Params
 from ..golden_model.scheduler import new_tors, select
 from ..hdl.grant import FIRST_GRANT_CYCLES, NEXT_GRANT_CYCLES
-from . import stimulus
-from .bench import Bench
-from .corners import Request, grant_corners, reached_by_grants
-from .job import Job
-from .streams import Source
-from .words import Field, join, per_plane
+from .kit import stimulus
+from .kit.bench import Bench
+from .kit.corners import Request, grant_corners, reached_by_grants
+from .kit.job import Job
+from .kit.streams import Source
+from .kit.words import Field, join, per_plane
 
 
 class GrantBench(Bench):

@@ -1,6 +1,6 @@
 """The bugs that `qps-tor mutate` plants. Each is one edit of one file in hdl/."""
 
-from .planting import Mutant
+from .kit.planting import Mutant
 
 _COMMON = (
     Mutant(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..golden_model.message import EPOCH_BITS, Message, message_bits, unpack
-from . import stimulus
+from .kit import stimulus
 from .scheduler import SchedulerBench
 
 

@@ -11,13 +11,13 @@ from ..golden_model.params import WEIGHT_UNIT_BITS, Params
 from ..golden_model.sampler import make_requests
 from ..golden_model.scheduler import new_tors, receive_advert, select
 from ..hdl.sampler import sampler_latency, sampler_startup
-from . import stimulus
-from .bench import Bench
-from .corners import draw_corners, reached_by_draw
-from .job import Job
-from .stimulus import LONGEST_QUEUE, QueueUpdate
-from .streams import Source
-from .words import Field, join, per_plane
+from .kit import stimulus
+from .kit.bench import Bench
+from .kit.corners import draw_corners, reached_by_draw
+from .kit.job import Job
+from .kit.stimulus import LONGEST_QUEUE, QueueUpdate
+from .kit.streams import Source
+from .kit.words import Field, join, per_plane
 
 
 class Booking(NamedTuple):

@@ -12,12 +12,12 @@ from ..golden_model.message import EPOCH_BITS, Message, pack
 from ..golden_model.params import Params
 from ..golden_model.window import BLOCKED
 from ..hdl.scheduler import cycle_counts
-from . import corners
-from .bench import Bench
-from .job import Job
-from .stimulus import QueueUpdate
-from .streams import Source
-from .words import Field, join, matching_word, message_word
+from .kit import corners
+from .kit.bench import Bench
+from .kit.job import Job
+from .kit.stimulus import QueueUpdate
+from .kit.streams import Source
+from .kit.words import Field, join, matching_word, message_word
 
 COUNTERS = ("malformed_count", "late_count", "repeated_count", "refused_grant_count")
 """In the order of the golden model's Faults."""

@@ -1,10 +1,10 @@
 """The cases of the top module's bench."""
 
 from ..golden_model.message import EPOCH_BITS
-from . import stimulus
+from .kit import stimulus
+from .kit.stimulus import LONGEST_QUEUE, QueueUpdate
 from .peers import Peers
 from .scheduler import SchedulerBench
-from .stimulus import LONGEST_QUEUE, QueueUpdate
 
 FRIENDLY = Peers()
 SILENT = Peers(requests=0, grants=0)

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from ...cocotb_tests.kit.planting import Mutant
 from ...cocotb_tests.mutants import MUTANTS
-from ...cocotb_tests.planting import Mutant
 from ...extras import require_extra
 from ...golden_model.errors import unknown_name
 from ...golden_model.params import Params

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ...cocotb_tests.planting import Mutant
+from ...cocotb_tests.kit.planting import Mutant
 from ...golden_model.params import Params
 from .circuit import Circuit
 from .harness import Harness

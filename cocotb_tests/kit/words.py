@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from ..golden_model.message import Message, message_fields
-from ..golden_model.params import Params
+from ...golden_model.message import Message, message_fields
+from ...golden_model.params import Params
 
 
 class Field(NamedTuple):

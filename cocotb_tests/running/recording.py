@@ -4,16 +4,16 @@ from contextlib import suppress
 from dataclasses import asdict
 from functools import lru_cache
 
-from ..golden_model.arrays import Ints
-from ..golden_model.endpoint import outgoing_message
-from ..golden_model.scheduler import select
-from ..sim.config import Config
-from ..sim.control.interface import Conditions
-from ..sim.control.registry import QpsNetwork
-from ..sim.measure.ledger import Ledger
-from ..sim.simulation import run_network
-from ..sim.traffic.source import open_source
-from .job import RecordedEpoch, Recording, Setup
+from ...golden_model.arrays import Ints
+from ...golden_model.endpoint import outgoing_message
+from ...golden_model.scheduler import select
+from ...sim.config import Config
+from ...sim.control.interface import Conditions
+from ...sim.control.registry import QpsNetwork
+from ...sim.measure.ledger import Ledger
+from ...sim.simulation import run_network
+from ...sim.traffic.source import open_source
+from ..kit.job import RecordedEpoch, Recording, Setup
 
 
 class _Enough(Exception):

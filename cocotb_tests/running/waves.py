@@ -10,9 +10,9 @@ from amaranth.lib.data import ArrayLayout, Layout, StructLayout
 from amaranth.lib.wiring import In, Member
 from vcd.gtkw import GTKWColor, GTKWSave
 
-from ..golden_model.params import Params
-from ..hdl.export import PARTS, module_name
-from .bench import CLOCK_PS
+from ...golden_model.params import Params
+from ...hdl.export import PARTS, module_name
+from ..kit.bench import CLOCK_PS
 from .runner import Outcome
 
 _VIEW_CYCLES = 360

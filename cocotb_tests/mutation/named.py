@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
-from ..golden_model.errors import unknown_name
-from ..processes import usable_cores
-from .catalog import SUITES
-from .job import Setup
-from .mutants import MUTANTS
-from .runner import run_bench
+from ...golden_model.errors import unknown_name
+from ...processes import usable_cores
+from ..catalog import SUITES
+from ..kit.job import Setup
+from ..mutants import MUTANTS
+from ..running.runner import run_bench
 
 
 class Verdict(NamedTuple):

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from ..golden_model.message import Message
-from ..golden_model.params import Params
+from ...golden_model.message import Message
+from ...golden_model.params import Params
 
 JOB_FILE = "job.pickle"
 RESULTS_FILE = "cases.pickle"

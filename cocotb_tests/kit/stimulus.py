@@ -3,7 +3,7 @@
 from random import Random
 from typing import NamedTuple
 
-from ..golden_model.params import QUEUE_BITS, WEIGHT_UNIT_BITS, Params
+from ...golden_model.params import QUEUE_BITS, WEIGHT_UNIT_BITS, Params
 
 LONGEST_QUEUE = (1 << QUEUE_BITS) - 1
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import cocotb
 
-from .bench import Mismatch
-from .catalog import SUITES
-from .job import JOB_FILE, RESULTS_FILE, CaseResult, Job
+from ..catalog import SUITES
+from ..kit.bench import Mismatch
+from ..kit.job import JOB_FILE, RESULTS_FILE, CaseResult, Job
 
 _job: Job = pickle.loads(Path(JOB_FILE).read_bytes())
 _results: list[CaseResult] = []

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..golden_model.arrays import NOBODY, Ints
-from ..golden_model.params import Params
-from ..golden_model.scheduler import Tor
+from ...golden_model.arrays import NOBODY, Ints
+from ...golden_model.params import Params
+from ...golden_model.scheduler import Tor
 
 Reached = Iterator[tuple[str, object]]
 

@@ -10,9 +10,9 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import NamedTuple
 
-from .. import hdl
-from ..cache import fingerprint
-from ..golden_model.errors import InputError
+from ... import hdl
+from ...cache import fingerprint
+from ...golden_model.errors import InputError
 
 HDL_FOLDER = Path(hdl.__file__).parent
 

@@ -20,16 +20,16 @@ from threading import Lock
 from cocotb_tools import config as cocotb_config
 from find_libpython import find_libpython
 
-from ..exported import exported_verilog
-from ..files import atomic_path
-from ..golden_model.errors import CheckFailed, InputError, unknown_name
-from ..hdl.export import module_name
-from ..processes import run_captured
-from ..verilator import BuildError, Model, build_model
-from .catalog import SUITES
+from ...exported import exported_verilog
+from ...files import atomic_path
+from ...golden_model.errors import CheckFailed, InputError, unknown_name
+from ...hdl.export import module_name
+from ...processes import run_captured
+from ...verilator import BuildError, Model, build_model
+from ..catalog import SUITES
+from ..kit.job import JOB_FILE, RESULTS_FILE, CaseResult, Job, Setup
+from ..kit.planting import Mutant, planted
 from .coverage import CodeCoverage, read_coverage
-from .job import JOB_FILE, RESULTS_FILE, CaseResult, Job, Setup
-from .planting import Mutant, planted
 
 _one_export_at_a_time = Lock()
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from cocotb.triggers import Timer
 
-from ..golden_model.params import Params
+from ...golden_model.params import Params
 from .job import CaseResult, Job
 from .streams import Sink, Source
 from .words import Field

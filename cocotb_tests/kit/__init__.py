@@ -1,0 +1,1 @@
+"""What the benches and the planted bugs are written with."""
