@@ -6,35 +6,39 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from . import options, settings
 from .display import progress_bar
-from .options import CoreScheduler, Json, Knockout, Planes, Tors, Window
 
 if TYPE_CHECKING:
     from ..synth.timing import Area, Synthesis
 
 
 def synth(
-    scheduler: CoreScheduler = "qps-tor",
-    tors: Tors = 128,
-    planes: Planes = 8,
-    window: Window = 16,
-    knockout: Knockout = 3,
+    scheduler: options.Scheduler = None,
+    topology: options.Topology = None,
+    tors: settings.Tors = None,
+    planes: settings.Planes = None,
+    window: settings.Window = None,
+    knockout: settings.Knockout = None,
+    config_file: settings.ConfigFile = None,
+    assignments: options.Assignments = None,
     seeds: Annotated[int, Option(min=1, max=99, help="Placements; the median is reported.")] = 3,
-    as_json: Json = False,
+    as_json: options.Json = False,
 ) -> None:
     """Place and route the scheduler on an ECP5-85K, and report Fmax, area and latency."""
-    from ..golden_model.params import Params
+    params = options.core_params(locals())
+    from ..hdl.provenance import describe, scheduler_name
     from ..synth.timing import synthesize
 
-    sizes = {"tors": tors, "planes": planes, "window": window, "knockout": knockout}
-    params = Params.for_scheduler(scheduler, **sizes)
     with progress_bar("preparing") as update:
         result = synthesize(params, seeds, update)
     if as_json:
         figures = asdict(result)
-        print(json.dumps({"scheduler": scheduler, **sizes, **figures.pop("ecp5"), **figures}))
+        sizes = {name: getattr(params, name) for name in ("tors", "planes", "window", "knockout")}
+        design = {"scheduler": scheduler_name(params), **sizes}
+        print(json.dumps(design | figures.pop("ecp5") | figures))
     else:
-        print(f"{scheduler}: {tors} ToRs, {planes} planes, window {window}, knock-out {knockout}")
+        print(describe(params))
         print(_summary(result, params.deadline_ps / 1000))
 
 

@@ -1,0 +1,43 @@
+"""What a `Params` is called on the command line, so that a file can say how to make it again."""
+
+from dataclasses import fields, replace
+
+from ..golden_model.params import VARIANTS, Params
+
+SETTINGS = {field.name: field.name.removesuffix("_ps") for field in fields(Params)} | {
+    "link_gbps": "link_rate"
+}
+"""The setting that gives each parameter."""
+
+_SIZES = ("tors", "planes", "window", "knockout")
+
+
+def scheduler_name(params: Params) -> str:
+    return "qps-tor-informed" if params.advert_slots else "qps-tor"
+
+
+def describe(params: Params) -> str:
+    return (
+        f"{scheduler_name(params)}: {params.tors} ToRs, {params.planes} planes, "
+        f"window {params.window}, knock-out {params.knockout}"
+    )
+
+
+def flags(params: Params) -> list[str]:
+    """The words from which a hardware command makes `params`. None needs quoting in a shell."""
+    scheduler = scheduler_name(params)
+    defaults = replace(Params(), **VARIANTS[scheduler])
+    words = ["--scheduler", scheduler]
+    for name in _SIZES:
+        words += [f"--{name}", str(getattr(params, name))]
+    for name, key in SETTINGS.items():
+        value = getattr(params, name)
+        if name not in _SIZES and value != getattr(defaults, name):
+            words += ["--set", f"{key}={_spell(name, value)}"]
+    return words
+
+
+def _spell(name: str, value: int) -> str:
+    if name.endswith("_ps"):
+        return f"{value}ps" if value % 1000 else f"{value // 1000}ns"
+    return f"{value}Gbps" if name.endswith("_gbps") else str(value).lower()
