@@ -61,7 +61,8 @@ compiler:
 	@command -v $(firstword $(CXX)) >/dev/null || { \
 		echo "error: $(CXX) is missing; install it (Debian, Ubuntu: apt install g++)" >&2; exit 2; }
 
-# The lock makes a second make wait for the first, where the system has flock.
+# The lock makes a second make wait for the first, where the system has flock. Bytecode is written
+# here, since under PYTHONDONTWRITEBYTECODE every command would compile its imports again.
 $(READY): requirements.txt pyproject.toml
 	@"$(PYTHON)" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \
 		echo "error: Python 3.11 or newer is missing; install it (Debian, Ubuntu: apt install" \
@@ -71,6 +72,7 @@ $(READY): requirements.txt pyproject.toml
 	@echo "Installing pinned packages into .venv; this takes a minute or two" >&2
 	@$$(command -v flock >/dev/null && echo flock Makefile) sh -c '\
 		{ test -x $(BIN)/pip || "$$0" -m venv .venv; } && \
-		$(BIN)/pip install --quiet --no-compile --requirement requirements.txt && \
-		$(BIN)/pip install --quiet --no-deps --editable .' "$(PYTHON)" >&2
+		$(BIN)/pip install --quiet --requirement requirements.txt && \
+		$(BIN)/pip install --quiet --no-deps --editable . && \
+		$(BIN)/python -m compileall -q qps_tor $(SOURCES)' "$(PYTHON)" >&2
 	@touch $@
