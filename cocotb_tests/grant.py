@@ -42,7 +42,7 @@ class GrantBench(Bench):
     async def reset(self) -> None:
         self.cover([("reset while busy", self._expected)])
         await self.pulse_reset()
-        self._state = select(new_tors(self.params.rules, 0, range(1)), 0)
+        self._state = select(new_tors(self.params, 0, range(1)), 0)
         self._received.clear()
         self._expected.clear()
 

@@ -8,8 +8,8 @@ import numpy as np
 from ..golden_model.arrays import NOBODY
 from ..golden_model.generator import RANDOM_BITS, next_random
 from ..golden_model.params import WEIGHT_UNIT_BITS, Params
-from ..golden_model.sampler import make_requests
-from ..golden_model.scheduler import new_tors, receive_advert, select
+from ..golden_model.sampler import make_requests, receive_adverts
+from ..golden_model.scheduler import new_tors, select
 from ..hdl.sampler import sampler_latency, sampler_startup
 from .kit import stimulus
 from .kit.bench import Bench
@@ -64,7 +64,7 @@ class SamplerBench(Bench):
         seed = self.random.getrandbits(32)
         self.dut.tor_id.value, self.dut.seed.value = self.tor, seed
         await self.pulse_reset()
-        self._state = select(new_tors(self.params.rules, seed, range(self.tor, self.tor + 1)), 0)
+        self._state = select(new_tors(self.params, seed, range(self.tor, self.tor + 1)), 0)
         self._voq_bytes = np.zeros(self.params.tors, np.int64)
         self.booked = [0] * self.params.tors
         """[dst] Counting the bookings that still wait at the port."""
@@ -113,8 +113,7 @@ class SamplerBench(Bench):
             self._state.sampler.booked[booking.dst] += booking.slots
             self.cover([("a booking holds up a queue update", self.queue.is_offering)])
         if self._advert is not None and (advert := self.accepted(self._advert, is_ready)):
-            for plane, slots in enumerate(advert.free):
-                receive_advert(self._state, plane, advert.src, slots)
+            receive_adverts(self._state.sampler, advert.src, np.array(advert.free))
         if free := self.accepted(self._start, is_ready):
             self.cover([("a queue update in the cycle of start", update)])
             self.cover([("a booking in the cycle of start", booking)])
@@ -123,13 +122,11 @@ class SamplerBench(Bench):
     def _draw(self, free: Sequence[int]) -> None:
         params, state, sampler = self.params, self._state, self._state.sampler
         state.requests.free[:] = free
-        make_requests(params.rules, sampler, self.tor, self._voq_bytes, state.requests)
+        adverts, waiting = sampler.adverts.copy(), np.flatnonzero(self._voq_bytes)
+        make_requests(params.rules, sampler, self.tor, self._voq_bytes, waiting, state.requests)
         self.cover(
-            reached_by_draw(
-                params, state, self.tor, self._voq_bytes, sampler.booked, sampler.adverts
-            )
+            reached_by_draw(params, state, self.tor, self._voq_bytes, sampler.booked, adverts)
         )
-        sampler.adverts.fill(0)
         for plane in range(params.planes):
             dst, weight, slots = (int(column[plane]) for column in state.requests)
             asks = dst != NOBODY

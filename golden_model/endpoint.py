@@ -9,6 +9,7 @@ import numpy as np
 from . import scheduler
 from .message import EPOCH_BITS, Message
 from .params import Params
+from .sampler import receive_adverts
 from .window import block_old_slots
 
 
@@ -57,13 +58,12 @@ class Endpoint:
     def __init__(self, params: Params, tor: int, seed: int, *, cold_start: bool = True) -> None:
         self.params = params
         self.tor = tor
-        self.state = scheduler.select(
-            scheduler.new_tors(params.rules, seed, range(tor, tor + 1)), 0
-        )
+        self.state = scheduler.select(scheduler.new_tors(params, seed, range(tor, tor + 1)), 0)
         self.faults = Faults()
         self.epoch: int | None = None
         self.outgoing: deque[tuple[int, Message]] = deque()
         """(dst, message) in predefined-phase order. The caller takes them from the left."""
+        self._order = params.wiring.predefined_order(tor)
         self._cold_start = cold_start
         self._voq_bytes = np.zeros(params.tors, np.int64)
         self._heard: set[int] = set()
@@ -82,22 +82,27 @@ class Endpoint:
                 block_old_slots(params.rules, window, epoch)
         self.epoch = epoch
         self._heard.clear()
-        scheduler.begin_epoch(params.rules, state, self.tor, epoch, self._voq_bytes, ports_up)
-        for shift in range(1, params.tors):
-            dst = (self.tor + shift) % params.tors
+        queues = self._voq_bytes, np.flatnonzero(self._voq_bytes)
+        scheduler.begin_epoch(params.rules, state, self.tor, epoch, *queues, ports_up)
+        for dst in self._order:
             self.outgoing.append((dst, outgoing_message(params, state, self.tor, epoch, dst)))
         return Matching(tuple(state.sending.peer.tolist()), tuple(state.hearing.peer.tolist()))
+
+    @property
+    def due_epoch(self) -> int:
+        """That whose messages count for the next strobe. The link must hold early ones back."""
+        return (self.epoch or 0) + 1 - self.params.delay_epochs
 
     def receive(self, message: Message) -> None:
         if message.src >= self.params.tors or message.src == self.tor:
             self.faults.malformed += 1
-        elif self.epoch is None or message.epoch != self.epoch % (1 << EPOCH_BITS):
+        elif self.epoch is None or message.epoch != self.due_epoch % (1 << EPOCH_BITS):
             self.faults.late += 1
         elif message.src in self._heard:
             self.faults.repeated += 1
         else:
             self._heard.add(message.src)
-            self._accept(message, self.epoch)
+            self._accept(message, self.due_epoch)
 
     def _accept(self, message: Message, epoch: int) -> None:
         rules, state, src = self.params.rules, self.state, message.src
@@ -108,5 +113,5 @@ class Endpoint:
                 rules, state, epoch, plane, src, message.slot[plane]
             ):
                 self.faults.refused_grants += 1
-            if rules.advert_slots:
-                scheduler.receive_advert(state, plane, src, message.advert[plane])
+        if rules.advert_slots:
+            receive_adverts(state.sampler, src, np.array(message.advert))

@@ -1,14 +1,24 @@
 """The control message that each ToR sends to each other ToR in each epoch."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
-
-if TYPE_CHECKING:
-    from .params import Params
+from typing import NamedTuple, Protocol
 
 EPOCH_BITS = 12
 """Width of the epoch number on the wire, where it wraps around."""
+
+
+class Sizes(Protocol):
+    """What the layout needs of `Params`, which in turn needs the message's length."""
+
+    @property
+    def planes(self) -> int: ...
+    @property
+    def id_bits(self) -> int: ...
+    @property
+    def weight_bits(self) -> int: ...
+    @property
+    def request_slots(self) -> int: ...
+    @property
+    def advertised_slots(self) -> int: ...
 
 
 class Message(NamedTuple):
@@ -32,7 +42,7 @@ class Field(NamedTuple):
     per_plane: bool
 
 
-def message_fields(params: Params) -> tuple[Field, ...]:
+def message_fields(params: Sizes) -> tuple[Field, ...]:
     """The layout from bit 0 up. A per-plane field stands once for each plane, plane 0 first."""
     return (
         Field("src", params.id_bits, False),
@@ -45,13 +55,13 @@ def message_fields(params: Params) -> tuple[Field, ...]:
     )
 
 
-def message_bits(params: Params) -> int:
+def message_bits(params: Sizes) -> int:
     return sum(
         field.bits * (params.planes if field.per_plane else 1) for field in message_fields(params)
     )
 
 
-def pack(params: Params, message: Message) -> int:
+def pack(params: Sizes, message: Message) -> int:
     word = offset = 0
     for field in message_fields(params):
         content = getattr(message, field.name)
@@ -63,7 +73,7 @@ def pack(params: Params, message: Message) -> int:
     return word
 
 
-def unpack(params: Params, word: int) -> Message:
+def unpack(params: Sizes, word: int) -> Message:
     contents: list[int | tuple[int, ...]] = []
     for field in message_fields(params):
         values = []

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from .errors import InputError, unknown_name
 from .message import message_bits
+from .topology import TOPOLOGIES, Wiring
 
 QUEUE_BITS = 32
 """Width of a queue length on its way into the RTL. Longer queues have the top weight anyway."""
@@ -47,6 +48,8 @@ class Rules(NamedTuple):
     planes: int
     knockout: int
     id_bits: int
+    any_plane: bool
+    delay_epochs: int
     stride: int
     request_slots: int
     advert_slots: int
@@ -79,6 +82,12 @@ class Params:
     piggyback: bool = True
     threshold_piggybacks: int = 3
     queue_lead_ps: int = 0
+    message_epochs: int | None = None
+    """By default the least that the timing allows. `delay_epochs` is the number in use."""
+    topology: str = "parallel"
+    rotation: bool = True
+
+    most_message_epochs: ClassVar[float] = 8
 
     @classmethod
     def for_scheduler(cls, scheduler: str, **changes: Any) -> Self:
@@ -92,15 +101,39 @@ class Params:
             value = getattr(self, name)
             if type(value) is not int or not least <= value <= most:
                 raise InputError(f"{name} must be a whole number, {least} to {most}, not {value!r}")
+        if self.topology not in TOPOLOGIES:
+            raise unknown_name("topology", str(self.topology), TOPOLOGIES)
+        self._check_delay()
         for holds, cause in self._conditions():
             if not holds:
                 raise InputError(cause)
 
+    def _check_delay(self) -> None:
+        chosen, most, needed = self.message_epochs, self.most_message_epochs, self._needed_epochs
+        if chosen is not None and (type(chosen) is not int or not 1 <= chosen <= most):
+            raise InputError(f"message_epochs must be a whole number, 1 to {most}, not {chosen!r}")
+        allowed = chosen or most
+        if needed <= allowed:
+            return
+        epochs = int(allowed)
+        short_ps = self._flight_ps - epochs * self.epoch_ps
+        more_slots = -(-short_ps // (epochs * self.slot_ps))
+        ways = [f"message_epochs={needed}"] if needed <= most else []
+        if short_ps <= self.propagation_ps:
+            ways.append(f"a propagation of at most {(self.propagation_ps - short_ps) // 1000}ns")
+        if self.scheduled_slots + more_slots <= _LIMITS["scheduled_slots"][1]:
+            ways.append(f"scheduled_slots={self.scheduled_slots + more_slots}")
+        raise InputError(
+            f"propagation, queue lead and the predefined phase take {self._flight_ps / 1000:g} ns, "
+            f"and must fit in {epochs} epoch{'s' * (epochs > 1)} of {self.epoch_ps / 1000:g} ns; "
+            f"they would with {', or '.join(ways) or 'a longer slot'}"
+        )
+
     def _conditions(self) -> list[tuple[bool, str]]:
-        most_booked_bytes = self.planes * (self.window + 2) * self.slot_bytes
+        most_booked_bytes = self.most_booked_slots * self.slot_bytes
         return [
             (
-                self.window % self.stride == 0,
+                self.window % 2 == 0 or not self.divided,
                 f"window must be even, to split into two half-windows, not {self.window}",
             ),
             (self.request_slots <= 32, "an undivided window holds at most 32 epochs"),
@@ -116,10 +149,8 @@ class Params:
             ),
             (self.cell_bytes > 0, f"a slot of {self.slot_ps} ps has no room after its header"),
             (
-                self.deadline_ps >= self.queue_lead_ps,
-                f"propagation ({self.propagation_ps} ps) plus queue lead ({self.queue_lead_ps} ps) "
-                "must fit in the scheduled phase, or messages miss the next epoch; "
-                "add scheduled slots",
+                self.queue_lead_ps < self.epoch_ps,
+                f"queue_lead must fit in one epoch of {self.epoch_ps / 1000:g} ns",
             ),
             (
                 most_booked_bytes + self.threshold_bytes < 2 ** (QUEUE_BITS - 1),
@@ -132,14 +163,45 @@ class Params:
         return (self.tors - 1).bit_length()
 
     @property
+    def wiring(self) -> Wiring:
+        return Wiring(TOPOLOGIES[self.topology], self.tors, self.planes)
+
+    @property
+    def any_plane(self) -> bool:
+        """Whether every plane joins every pair of ToRs."""
+        return TOPOLOGIES[self.topology].ANY_PLANE
+
+    @property
+    def rotates(self) -> bool:
+        return self.rotation and self.any_plane
+
+    @property
+    def _flight_ps(self) -> int:
+        return self.predefined_ps + self.propagation_ps + self.queue_lead_ps
+
+    @property
+    def _needed_epochs(self) -> int:
+        return -(-self._flight_ps // self.epoch_ps)
+
+    @property
+    def delay_epochs(self) -> int:
+        """d: a message that is sent in epoch t counts for the strobe of epoch t + d."""
+        return self.message_epochs or self._needed_epochs
+
+    @property
     def stride(self) -> int:
-        """Epochs from one slot of a request to the next."""
-        return 2 if self.divided else 1
+        """Epochs from one slot of a request to the next: the number of sub-windows."""
+        return 2 * self.delay_epochs if self.divided else 1
 
     @property
     def request_slots(self) -> int:
-        """Slots that one request speaks of: a half-window."""
-        return self.window // self.stride
+        """Slots that one request speaks of: a sub-window."""
+        return self.window // 2 if self.divided else self.window
+
+    @property
+    def most_booked_slots(self) -> int:
+        """For one destination, unanswered requests included."""
+        return self.planes * (self.window + 2) * self.delay_epochs
 
     @property
     def advertised_slots(self) -> int:
@@ -152,7 +214,7 @@ class Params:
 
     @property
     def intervals(self) -> int:
-        return -(-(self.tors - 1) // self.planes)
+        return TOPOLOGIES[self.topology].intervals(self.tors, self.planes)
 
     @property
     def epoch_ps(self) -> int:
@@ -171,8 +233,8 @@ class Params:
 
     @property
     def deadline_ps(self) -> int:
-        """From the arrival of an epoch's last message to the start of the next epoch."""
-        return self.epoch_ps - self.predefined_ps - self.propagation_ps
+        """From the arrival of an epoch's last message to the start of the epoch that needs it."""
+        return self.delay_epochs * self.epoch_ps - self.predefined_ps - self.propagation_ps
 
     @property
     def cells_per_slot(self) -> int:
@@ -210,3 +272,9 @@ class Params:
     def rules(self) -> Rules:
         values = {name: getattr(self, name) for name in Rules._fields}
         return Rules(**values)._replace(advert_slots=self.advertised_slots)
+
+
+class ParamsWithoutMessages(Params):
+    """For a scheduler that sends no control messages, and so works on fibres of any length."""
+
+    most_message_epochs = float("inf")

@@ -48,6 +48,14 @@ def rotor_rules(params: Params) -> RotorRules:
     )
 
 
+def predefined_peer(rules: RotorRules, src: int, interval: int, plane: int) -> int:
+    """The ToR that `src` sends to. It is `src` itself on the last interval's spare ports."""
+    shift = interval * rules.planes + plane + 1
+    if shift >= rules.tors:
+        return src
+    return src + shift - rules.tors if src + shift >= rules.tors else src + shift
+
+
 def excess_bytes(rules: RotorRules, voq_bytes: int) -> int:
     """What the next direct connection cannot carry. Only this may be relayed."""
     return voq_bytes - rules.interval_bytes

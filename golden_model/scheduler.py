@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import NOBODY, Ints
+from .bits import words_for
 from .generator import seed_generator
 from .grant import VACANT, Grants, Shortlist, knock_out, make_grants, rank_request
-from .params import Rules
+from .params import Params, Rules
 from .sampler import Requests, Sampler, make_requests
 from .window import free_slots, ring_length, slide, slot_index
 
@@ -34,10 +35,12 @@ class Tor(NamedTuple):
     advert: Ints
     """[plane] Sent to every other ToR."""
     asked: Ints
-    """[plane] Who got the last epoch's request, and alone may grant in this one."""
+    """[plane] Who got the request that is answered in this epoch, and alone may grant."""
+    in_flight: Ints
+    """[plane, age] Who got the requests that came after that one and before this epoch's."""
 
 
-def new_tors(rules: Rules, seed: int, ids: range) -> Tor:
+def new_tors(params: Params, seed: int, ids: range) -> Tor:
     """The ToRs `ids` after a cold start, stacked along a first axis; `select` picks one."""
 
     def filled(value: int, dtype: Any, *shape: int) -> Ints:
@@ -47,7 +50,9 @@ def new_tors(rules: Rules, seed: int, ids: range) -> Tor:
         window = filled(NOBODY, np.int16, planes, ring_length(rules))
         return Side(window, filled(NOBODY, np.int16, planes))
 
+    rules = params.rules
     tors, planes, places = rules.tors, rules.planes, rules.knockout
+    advertising = tors if rules.advert_slots else 0
     generators = filled(0, np.int64, 4)
     for generator, tor in zip(generators, ids, strict=True):
         seed_generator(generator, seed, tor)
@@ -55,7 +60,10 @@ def new_tors(rules: Rules, seed: int, ids: range) -> Tor:
         Sampler(
             generators,
             booked=filled(0, np.int16, tors),
-            adverts=filled(0, np.uint8, planes, tors if rules.advert_slots else 0),
+            reach=params.wiring.reach(ids),
+            advertisers=filled(0, np.uint32, words_for(advertising)),
+            adverts=filled(0, np.uint8, advertising, planes),
+            candidates=filled(0, np.uint16, tors),
             weights=filled(0, np.int32, tors),
             cumulative=filled(0, np.int32, tors),
         ),
@@ -66,6 +74,7 @@ def new_tors(rules: Rules, seed: int, ids: range) -> Tor:
         grants=Grants(*(filled(value, np.int16, planes, places) for value in (NOBODY, 0))),
         advert=filled(0, np.uint8, planes),
         asked=filled(NOBODY, np.int16, planes),
+        in_flight=filled(NOBODY, np.int16, planes, 2 * rules.delay_epochs - 2),
     )
 
 
@@ -76,7 +85,10 @@ def select(tors: Tor, index: int) -> Tor:
         Sampler(
             sampler.generator[index],
             sampler.booked[index],
+            sampler.reach[index],
+            sampler.advertisers[index],
             sampler.adverts[index],
+            sampler.candidates[index],
             sampler.weights[index],
             sampler.cumulative[index],
         ),
@@ -87,19 +99,19 @@ def select(tors: Tor, index: int) -> Tor:
         Grants(tors.grants.src[index], tors.grants.slot[index]),
         tors.advert[index],
         tors.asked[index],
+        tors.in_flight[index],
     )
 
 
 def begin_epoch(
-    rules: Rules, state: Tor, tor: int, epoch: int, voq_bytes: Ints, ports_up: int
+    rules: Rules, state: Tor, tor: int, epoch: int, voq_bytes: Ints, waiting: Ints, ports_up: int
 ) -> None:
     """Make this epoch's requests, grants and matching. Bit p of `ports_up` masks plane p."""
     for plane in range(rules.planes):
-        state.asked[plane] = state.requests.dst[plane]
+        age_requests(state, plane)
         free = free_slots(rules, state.sending.window[plane], epoch)
         state.requests.free[plane] = free if (ports_up >> plane) & 1 else 0
-    make_requests(rules, state.sampler, tor, voq_bytes, state.requests)
-    state.sampler.adverts.fill(0)
+    make_requests(rules, state.sampler, tor, voq_bytes, waiting, state.requests)
     for plane in range(rules.planes):
         port_up = bool((ports_up >> plane) & 1)
         answer_requests(rules, state, epoch, plane, port_up)
@@ -108,8 +120,15 @@ def begin_epoch(
             update_pending(state, plane)
 
 
+def age_requests(state: Tor, plane: int) -> None:
+    dst = int(state.requests.dst[plane])
+    for age in range(state.in_flight.shape[1]):
+        dst, state.in_flight[plane, age] = int(state.in_flight[plane, age]), dst
+    state.asked[plane] = dst
+
+
 def update_pending(state: Tor, plane: int) -> None:
-    """A request counts as a booked slot in the one draw that is made before its answer comes."""
+    """A request counts as a booked slot in the draws that are made before its answer comes."""
     if state.asked[plane] != NOBODY:
         state.sampler.booked[state.asked[plane]] -= 1
     if state.requests.dst[plane] != NOBODY:
@@ -117,18 +136,19 @@ def update_pending(state: Tor, plane: int) -> None:
 
 
 def answer_requests(rules: Rules, state: Tor, epoch: int, plane: int, port_up: bool) -> None:
-    """Grant the requests of the last epoch, book them, and advertise what is left."""
+    """Grant the requests that have arrived, book them, and advertise what is left."""
+    request_epoch = epoch - rules.delay_epochs
     window = state.hearing.window[plane]
-    free = free_slots(rules, window, epoch - 1) if port_up else 0
+    free = free_slots(rules, window, request_epoch) if port_up else 0
     make_grants(state.shortlist, plane, free, state.grants)
     for place in range(rules.knockout):
         src = state.grants.src[plane, place]
         if src != NOBODY:
             slot = int(state.grants.slot[plane, place])
-            window[slot_index(rules, window, epoch - 1, slot)] = src
+            window[slot_index(rules, window, request_epoch, slot)] = src
     if rules.advert_slots:
-        # The next grants are for the other half-window, so this holds for the next requests.
-        free = free_slots(rules, window, epoch + 1) if port_up else 0
+        # No grant touches this sub-window again before the requests that use this are answered.
+        free = free_slots(rules, window, epoch + rules.delay_epochs) if port_up else 0
         state.advert[plane] = free & ((1 << rules.advert_slots) - 1)
 
 
@@ -144,6 +164,7 @@ def use_slot(state: Tor, epoch: int, plane: int, port_up: bool) -> None:
 def receive_request(
     rules: Rules, state: Tor, epoch: int, plane: int, src: int, weight: int, free: int
 ) -> None:
+    """`epoch` is that in which the message was sent, here and for a grant."""
     knock_out(state.shortlist, plane, rank_request(rules.id_bits, epoch, src, weight), src, free)
 
 
@@ -152,13 +173,9 @@ def receive_grant(rules: Rules, state: Tor, epoch: int, plane: int, dst: int, sl
     if state.asked[plane] != dst or slot >= rules.request_slots:
         return False
     window = state.sending.window[plane]
-    index = slot_index(rules, window, epoch - 1, slot)
+    index = slot_index(rules, window, epoch - rules.delay_epochs, slot)
     if window[index] != NOBODY:
         return False
     window[index] = dst
     state.sampler.booked[dst] += 1
     return True
-
-
-def receive_advert(state: Tor, plane: int, dst: int, advert: int) -> None:
-    state.sampler.adverts[plane, dst] = advert

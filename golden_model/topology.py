@@ -1,14 +1,49 @@
-"""Who meets whom in the predefined phase."""
+"""The topologies. Each is a module like `parallel`, and all else works from its tables."""
+
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from . import parallel, thin_clos
+from .arrays import Ints
 
 
-def predefined_peer(tors: int, planes: int, src: int, interval: int, plane: int) -> int:
-    """The ToR that `src` sends to. It is `src` itself on the last interval's spare ports."""
-    shift = interval * planes + plane + 1
-    if shift >= tors:
-        return src
-    return src + shift - tors if src + shift >= tors else src + shift
+class Topology(Protocol):
+    ANY_PLANE: bool
+
+    def intervals(self, tors: int, planes: int) -> int: ...
+
+    def link(self, tors: int, planes: int, src: Any, dst: Any) -> tuple[Any, Any]: ...
+
+    def reach(self, tors: int, planes: int, src: int, plane: int) -> range: ...
 
 
-def predefined_link(tors: int, planes: int, src: int, dst: int) -> tuple[int, int]:
-    """The interval and the plane in which `src` meets `dst`."""
-    return divmod((dst - src - 1) % tors, planes)
+TOPOLOGIES: dict[str, Topology] = {"parallel": parallel, "thin-clos": thin_clos}
+
+
+class Wiring(NamedTuple):
+    """A topology at one size."""
+
+    topology: Topology
+    tors: int
+    planes: int
+
+    def links(self) -> tuple[Ints, Ints]:
+        """[src, dst] The interval in which they meet, and the plane before rotation."""
+        ids = np.arange(self.tors, dtype=np.int16)
+        return self.topology.link(self.tors, self.planes, ids[:, None], ids[None, :])
+
+    def link(self, src: int, dst: int) -> tuple[int, int]:
+        return self.topology.link(self.tors, self.planes, src, dst)
+
+    def predefined_order(self, src: int) -> list[int]:
+        """The other ToRs, by interval and then by plane before rotation."""
+        others = (dst for dst in range(self.tors) if dst != src)
+        return sorted(others, key=lambda dst: self.link(src, dst))
+
+    def reach(self, ids: range) -> Ints:
+        """[src, plane] The first ToR that the port can send to, and the one after the last."""
+        tors, planes = self.tors, self.planes
+        spans = (self.topology.reach(tors, planes, src, p) for src in ids for p in range(planes))
+        bounds = [(span.start, span.stop) for span in spans]
+        return np.array(bounds, np.int16).reshape(len(ids), planes, 2)

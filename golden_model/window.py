@@ -1,15 +1,13 @@
 """The sliding window of one port, as an input or as an output.
 
-A window is a ring of peers, indexed by epoch. A request made in epoch t speaks only of epochs
-t+2, t+4, ..., t+T, and the grants sent in epoch t only of the others. So the two can cross on
-the wire without an input declaring a slot free that is being granted to it.
+A window is a ring of peers, indexed by epoch. Where a message takes d epochs, a request made in
+epoch t speaks only of epochs t+2d, t+4d and so on: one of 2d sub-windows. The requests and grants
+that are on the wire together all concern different ones. So they can cross without an input
+declaring a slot free that is being granted to it.
 """
 
 from .arrays import NOBODY, Ints
 from .params import Rules
-
-ROUND_TRIP_EPOCHS = 2
-"""From a request to the first epoch that its grant can be for."""
 
 BLOCKED = -2
 """In place of a peer: the slot may have been granted before a restart."""
@@ -17,16 +15,16 @@ BLOCKED = -2
 
 def ring_length(rules: Rules) -> int:
     """A power of two, so that the index of an epoch is a mask away."""
-    return 1 << (rules.request_slots * rules.stride + ROUND_TRIP_EPOCHS - 1).bit_length()
+    return 1 << (rules.request_slots * rules.stride + 2 * rules.delay_epochs - 1).bit_length()
 
 
 def slot_index(rules: Rules, window: Ints, request_epoch: int, slot: int) -> int:
     """Where the ring keeps slot number `slot` of a request made in `request_epoch`."""
-    return (request_epoch + ROUND_TRIP_EPOCHS + slot * rules.stride) & (len(window) - 1)
+    return (request_epoch + 2 * rules.delay_epochs + slot * rules.stride) & (len(window) - 1)
 
 
 def free_slots(rules: Rules, window: Ints, request_epoch: int) -> int:
-    """The half-window of a request made in `request_epoch`, as bits: the earliest is bit 0."""
+    """The sub-window of a request made in `request_epoch`, as bits: the earliest is bit 0."""
     free = 0
     for slot in range(rules.request_slots):
         free |= int(window[slot_index(rules, window, request_epoch, slot)] == NOBODY) << slot
@@ -43,5 +41,6 @@ def slide(window: Ints, epoch: int) -> int:
 
 def block_old_slots(rules: Rules, window: Ints, first_epoch: int) -> None:
     """Close every slot that a grant sent before `first_epoch` could have been for."""
-    for epoch in range(first_epoch, first_epoch + (rules.request_slots - 1) * rules.stride + 1):
+    reach = rules.delay_epochs + (rules.request_slots - 1) * rules.stride
+    for epoch in range(first_epoch, first_epoch + reach):
         window[epoch & (len(window) - 1)] = BLOCKED

@@ -13,6 +13,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from ..golden_model.errors import InputError, unknown_name
 from ..golden_model.params import VARIANTS, Params
+from ..golden_model.topology import TOPOLOGIES
 from .traffic.flows import MAX_FLOW_BYTES, MAX_TIME_PS
 from .traffic.readers.names import CDF_FORMATS, FLOW_FORMATS, INTERPOLATIONS, choose
 from .units import (
@@ -121,6 +122,7 @@ class Config(BaseModel):
 
     tors: Count = Params.tors
     planes: Count = Params.planes
+    topology: Annotated[str, _one_of(*TOPOLOGIES)] = Params.topology
     link_rate: Annotated[int, _parsed(parse_rate_gbps)] = Params.link_gbps
     propagation: Time = format_time(Params.propagation_ps)
     guard: Time = format_time(Params.guard_ps)
@@ -135,6 +137,8 @@ class Config(BaseModel):
     second_level_bytes: Size = Field(1_000, ge=1, le=MAX_FLOW_BYTES)
     third_level_bytes: Size = Field(10_000, ge=1, le=MAX_FLOW_BYTES)
 
+    message_epochs: Count | None = Field(None, ge=1, le=Params.most_message_epochs)
+    rotation: bool = Params.rotation
     window: Count = Params.window
     knockout: Count = Params.knockout
     divided: bool = Params.divided

@@ -23,7 +23,6 @@ from ..golden_model import (
     rotornet,
     sampler,
     scheduler,
-    topology,
     window,
 )
 from .fingerprint import kernel_fingerprint
@@ -123,5 +122,5 @@ def _register(*modules: ModuleType) -> None:
                 inlined(function)
 
 
-_register(bits, generator, grant, sampler, scheduler, topology, window)
+_register(bits, generator, grant, sampler, scheduler, window)
 _register(crossbar, negotiator, rotornet)

@@ -32,7 +32,7 @@ def test_an_edit_to_the_golden_model_changes_the_next_compiled_run(tmp_path):
         shutil.copytree(REPO / name, package / name)
     # The crossbar compiles fastest of all that calls the golden model's grant.
     script = (
-        "from qps_tor.sim.crossbar import crossbar_throughput\n"
+        "from qps_tor.sim.study.crossbar import crossbar_throughput\n"
         "print(crossbar_throughput('sw-qps', 'uniform', 8, 999))"
     )
 
@@ -52,7 +52,7 @@ def test_every_cached_kernel_runs_without_setting_up_the_compiler():
     script = (
         "import sys\n"
         "from qps_tor import Config, simulate\n"
-        "from qps_tor.sim.crossbar import crossbar_throughput\n"
+        "from qps_tor.sim.study.crossbar import crossbar_throughput\n"
         f"for name in {SCHEDULERS}:\n"
         "    print(simulate(Config(scheduler=name, tors=8, duration='99us', drain='0')).goodput)\n"
         "for name in 'sw-qps', 'islip':\n"

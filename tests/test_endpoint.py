@@ -1,5 +1,6 @@
 """Networks of whole golden-model schedulers that talk in packed messages."""
 
+from collections import deque
 from random import Random
 
 import numpy as np
@@ -21,6 +22,7 @@ class Network:
         self.params, self.seed, self.random = params, seed, Random(seed)
         self.tors = [Endpoint(params, tor, seed) for tor in range(params.tors)]
         self.epoch = 0
+        self.on_the_wire = deque([[]] * (params.delay_epochs - 1))
         self.queues = np.zeros((params.tors, params.tors), int)
 
     def shuffle_queues(self):
@@ -40,7 +42,8 @@ class Network:
         return matchings, messages
 
     def deliver(self, messages):
-        for dst, message in messages:
+        self.on_the_wire.append(messages)
+        for dst, message in self.on_the_wire.popleft():
             self.tors[dst].receive(unpack(self.params, pack(self.params, message)))
 
     def refused_grants(self):
@@ -80,9 +83,12 @@ def test_the_worked_example_of_the_docs():
     st.sampled_from([2, 4, 6, 16]),
     st.integers(1, 4),
     st.integers(0, 2**32 - 1),
+    st.sampled_from([1, 2, 3, 8]),
+    st.sampled_from(["parallel", "thin-clos"]),
 )
-def test_nobody_is_booked_twice(scheduler, tors, planes, window, knockout, seed):
+def test_nobody_is_booked_twice(scheduler, tors, planes, window, knockout, seed, delay, topology):
     sizes = {"tors": tors, "planes": planes, "window": window, "knockout": knockout}
+    sizes |= {"message_epochs": delay, "topology": topology}
     network, matched = Network(Params.for_scheduler(scheduler, **sizes), seed), 0
     for _ in range(30):
         network.shuffle_queues()
@@ -103,9 +109,10 @@ def test_an_undivided_window_books_inputs_twice():
 
 
 @pytest.mark.parametrize("scheduler", VARIANTS)
-@pytest.mark.parametrize("seed", range(3))
-def test_lost_late_and_repeated_messages_and_restarts_cause_no_collision(scheduler, seed):
-    network = Network(Params.for_scheduler(scheduler, tors=5, planes=2, window=8), seed)
+@pytest.mark.parametrize("delay", [1, 2, 3])
+def test_lost_late_and_repeated_messages_and_restarts_cause_no_collision(scheduler, delay):
+    params = Params.for_scheduler(scheduler, tors=5, planes=2, window=8, message_epochs=delay)
+    network = Network(params, seed := delay)
     random, sent, matched = network.random, [], 0
     for _ in range(150):
         network.shuffle_queues()
@@ -114,7 +121,7 @@ def test_lost_late_and_repeated_messages_and_restarts_cause_no_collision(schedul
         matched += len(links(matchings))
         sent = sent[-40:] + messages
         network.deliver(random.choices(messages, k=30) + random.choices(sent, k=10))
-        if random.random() < 0.2:
+        if random.random() < 0.2 / delay:
             tor = random.randrange(5)
             network.tors[tor] = Endpoint(network.params, tor, seed, cold_start=False)
     assert matched > 300
@@ -177,16 +184,20 @@ def test_the_simulator_uses_only_what_the_messages_carried(scheduler):
         assert matching.tolist() == [list(each.send_to) for each in matchings]
 
 
-def test_an_advertisement_is_exact_when_its_request_is_answered():
+@pytest.mark.parametrize("delay", [1, 3])
+def test_an_advertisement_is_exact_when_its_request_is_answered(delay):
     """So the heaviest request for an advertised slot always gets that slot or an earlier one."""
-    network, checked = Network(Params.for_scheduler("qps-tor-informed", tors=6, planes=1)), 0
+    params = Params.for_scheduler("qps-tor-informed", tors=6, planes=1, message_epochs=delay)
+    network, checked = Network(params), 0
     history = []
     for _ in range(100):
         network.shuffle_queues()
         messages = network.begin_epoch()[1]
         network.deliver(messages)
         history.append({(message.src, dst): message for dst, message in messages})
-    for adverts, requests, grants in zip(history, history[1:], history[2:], strict=False):
+    for adverts, requests, grants in zip(
+        history, history[delay:], history[2 * delay :], strict=False
+    ):
         for output in range(6):
             asking = [each for (_, dst), each in requests.items() if dst == output and each.free[0]]
             if len(asking) == 1:
@@ -199,14 +210,23 @@ def test_an_advertisement_is_exact_when_its_request_is_answered():
     assert checked > 100
 
 
-def test_an_unanswered_request_counts_against_the_backlog_only_when_informed():
-    for scheduler, asks in (
-        ("qps-tor", [True, True, False]),
-        ("qps-tor-informed", [True, False, False]),
-    ):
-        network = Network(Params.for_scheduler(scheduler, tors=2, planes=1))
-        network.queues[0, 1] = 30_000
-        for expected in asks:
-            messages = network.begin_epoch()[1]
-            network.deliver(messages)
-            assert bool(messages[0][1].free[0]) == expected
+@pytest.mark.parametrize(
+    ("scheduler", "delay", "asks"),
+    [
+        ("qps-tor", 1, "yy-"),
+        ("qps-tor-informed", 1, "y--"),
+        ("qps-tor", 3, "yyyyyy-"),
+        ("qps-tor-informed", 3, "y------"),
+    ],
+)
+def test_an_unanswered_request_counts_against_the_backlog_only_when_informed(
+    scheduler, delay, asks
+):
+    network = Network(Params.for_scheduler(scheduler, tors=2, planes=1, message_epochs=delay))
+    network.queues[0, 1] = 30_000
+    for expected in asks:
+        matchings, messages = network.begin_epoch()
+        network.deliver(messages)
+        assert bool(messages[0][1].free[0]) == (expected == "y")
+    # The first request's slot is the earliest: a round trip later.
+    assert matchings[0].send_to == (1,)

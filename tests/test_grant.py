@@ -4,14 +4,16 @@ from qps_tor import Params
 from qps_tor.golden_model.grant import knock_out, make_grants, rank_request
 from qps_tor.golden_model.scheduler import new_tors, select
 
-RULES = Params(tors=8, planes=1).rules
+PARAMS = Params(tors=8, planes=1)
 
 
 def granted(requests, output_free=0xFF, epoch=0):
     """{src: slot} for requests of (src, weight, free)."""
-    state = select(new_tors(RULES, 1, range(1)), 0)
+    state = select(new_tors(PARAMS, 1, range(1)), 0)
     for src, weight, free in requests:
-        knock_out(state.shortlist, 0, rank_request(RULES.id_bits, epoch, src, weight), src, free)
+        knock_out(
+            state.shortlist, 0, rank_request(PARAMS.rules.id_bits, epoch, src, weight), src, free
+        )
     make_grants(state.shortlist, 0, output_free, state.grants)
     pairs = zip(state.grants.src[0].tolist(), state.grants.slot[0].tolist(), strict=True)
     return {src: slot for src, slot in pairs if src >= 0}

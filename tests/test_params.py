@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from qps_tor import InputError, Params
 from qps_tor.golden_model.message import Message, message_bits, pack, unpack
-from qps_tor.golden_model.topology import predefined_link, predefined_peer
+from qps_tor.golden_model.topology import TOPOLOGIES
 
 
 def test_defaults_give_the_papers_epoch():
@@ -39,7 +39,12 @@ def test_both_variants_fit_20_bytes_and_a_longer_message_costs_data():
         ({"planes": 0}, "planes"),
         ({"interval_ps": 11_000}, "too short"),
         ({"slot_ps": 500}, "no room"),
-        ({"propagation_ps": 2_700_001}, "must fit"),
+        ({"propagation_ps": 2_700_001, "message_epochs": 1}, "would with message_epochs=2"),
+        # 8 epochs less the predefined phase are 28,320 ns; 8 more slots of 90 make up for 720.
+        ({"propagation_ps": 29_040_000}, "at most 28320ns, or scheduled_slots=31$"),
+        ({"message_epochs": 9}, "1 to 8"),
+        ({"queue_lead_ps": 3_660_000}, "one epoch"),
+        ({"topology": "thinclos"}, "did you mean 'thin-clos'"),
         ({"divided": False, "advert_slots": 4}, "divided"),
     ],
 )
@@ -58,15 +63,32 @@ def test_message_bits_stand_where_the_layout_says():
         pack(params, message._replace(weight=1 << 16))
 
 
-@given(st.integers(2, 40), st.integers(1, 9))
-def test_every_ordered_pair_meets_once(tors, planes):
-    links = [
-        (src, dst, interval, plane)
-        for src in range(tors)
-        for interval in range(Params(tors=tors, planes=planes).intervals)
-        for plane in range(planes)
-        if (dst := predefined_peer(tors, planes, src, interval, plane)) != src
-    ]
-    assert len(links) == len({link[:2] for link in links}) == tors * (tors - 1)
+@pytest.mark.parametrize(
+    ("propagation_ns", "lead_ns", "epochs"),
+    [(2700, 0, 1), (2700, 1, 2), (5000, 0, 2), (10_000, 0, 3), (28_320, 0, 8)],
+)
+def test_messages_take_as_many_epochs_as_the_timing_needs(propagation_ns, lead_ns, epochs):
+    params = Params(propagation_ps=1000 * propagation_ns, queue_lead_ps=1000 * lead_ns)
+    assert (params.delay_epochs, params.stride, params.message_bytes) == (epochs, 2 * epochs, 20)
+
+
+@given(st.sampled_from(list(TOPOLOGIES)), st.integers(2, 40), st.integers(1, 9))
+def test_every_ordered_pair_meets_once_on_a_path_that_exists(topology, tors, planes):
+    params = Params(tors=tors, planes=planes, topology=topology)
+    wiring, reach = params.wiring, params.wiring.reach(range(tors))
+    pairs = [(src, dst) for src in range(tors) for dst in wiring.predefined_order(src)]
+    links = [(src, dst, *wiring.link(src, dst)) for src, dst in pairs]
+    assert len(set(pairs)) == tors * (tors - 1)
+    # No port sends twice in an interval, and none hears twice.
+    assert len({(src, *when) for src, _, *when in links}) == len(links)
     assert len({link[1:] for link in links}) == len(links)
-    assert all(predefined_link(tors, planes, *link[:2]) == link[2:] for link in links)
+    for src, dst, interval, plane in links:
+        assert interval < params.intervals
+        assert reach[src, plane, 0] <= dst < reach[src, plane, 1]
+
+
+def test_thin_clos_by_hand():
+    params = Params(topology="thin-clos")
+    # Member 5 of group 2 meets member 1 of group 1 after 12 intervals, on plane 7.
+    assert (params.intervals, params.wiring.link(37, 17)) == (16, (12, 7))
+    assert Params(tors=5, planes=2, topology="thin-clos").wiring.predefined_order(1) == [4, 2, 0, 3]

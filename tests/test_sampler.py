@@ -4,8 +4,8 @@ from scipy import stats
 
 from qps_tor import Params
 from qps_tor.golden_model.generator import next_random, random_below, seed_generator
-from qps_tor.golden_model.sampler import make_requests, weigh
-from qps_tor.golden_model.scheduler import new_tors, receive_advert, select
+from qps_tor.golden_model.sampler import make_requests, receive_adverts, weigh
+from qps_tor.golden_model.scheduler import new_tors, select
 
 INFORMED = Params.for_scheduler("qps-tor-informed", tors=6, planes=4)
 
@@ -49,14 +49,14 @@ def test_informed_weights_stop_at_2_mib():
 
 
 def draws(params, kibibytes, epochs, free=0xFF, adverts=()):
-    state = select(new_tors(params.rules, 7, range(1)), 0)
-    for dst, advert in enumerate(adverts):
-        for plane in range(params.planes):
-            receive_advert(state, plane, dst, advert)
+    state = select(new_tors(params, 7, range(1)), 0)
+    queues = np.array(kibibytes) * 1024, np.flatnonzero(kibibytes)
     state.requests.free[:] = free
     drawn = []
     for _ in range(epochs):
-        make_requests(params.rules, state.sampler, 0, np.array(kibibytes) * 1024, state.requests)
+        for dst, advert in enumerate(adverts):
+            receive_adverts(state.sampler, dst, np.full(params.planes, advert))
+        make_requests(params.rules, state.sampler, 0, *queues, state.requests)
         drawn.append(state.requests.dst.tolist())
     return np.array(drawn)
 
@@ -93,3 +93,11 @@ def test_no_weight_no_request():
 def test_informed_draws_among_the_outputs_free_in_the_earliest_slot(free, weights):
     adverts = [0, 0b0010, 0b0110, 0b0100, 0, 0b1111]
     assert_proportional(draws(INFORMED, [0, 10, 20, 30, 40, 0], 1000, free, adverts), weights)
+
+
+def test_on_thin_clos_each_plane_draws_from_its_own_group():
+    # The groups are 0 to 2, 3 to 5, and 6 and 7.
+    drawn = draws(Params(tors=8, planes=3, topology="thin-clos"), [9, 5, 15, 0, 0, 0, 20, 2], 2000)
+    assert_proportional(drawn[:, 0], [0, 5, 15, 0, 0, 0, 0, 0])
+    assert (drawn[:, 1] == -1).all()
+    assert_proportional(drawn[:, 2], [0, 0, 0, 0, 0, 0, 20, 2])

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...golden_model.arrays import NOBODY, Ints
 from ...golden_model.params import Params
+from ...golden_model.sampler import weigh
 from ...golden_model.scheduler import Tor
 
 Reached = Iterator[tuple[str, object]]
@@ -46,8 +47,10 @@ def reached_by_draw(
     params: Params, state: Tor, tor: int, voq_bytes: Ints, booked: Ints, adverts: Ints
 ) -> Reached:
     """`state` is from after the draw; `booked` and `adverts` are from before it."""
-    weights, requests = state.sampler.weights, state.requests
+    requests = state.requests
     others = np.arange(params.tors) != tor
+    queues = zip(voq_bytes.tolist(), booked.tolist(), strict=True)
+    weights = np.array([weigh(params.rules, *queue) for queue in queues]) * others
     backlog = (voq_bytes - params.slot_bytes * booked.astype(np.int64))[others]
     weighted = np.count_nonzero(weights)
     asked = requests.dst[requests.dst != NOBODY].tolist()
@@ -61,7 +64,7 @@ def reached_by_draw(
     yield "a plane with no free slot asks nobody", weighted and not requests.free.all()
     yield "two planes ask one destination", len(set(asked)) < len(asked)
     if params.advert_slots and weighted:
-        fitting = np.count_nonzero(adverts[:, weights > 0] & requests.free[:, None], axis=1)
+        fitting = np.count_nonzero(adverts[weights > 0] & requests.free, axis=0)
         yield "advertisements narrow a draw", ((fitting > 0) & (fitting < weighted)).any()
         yield "no advertisement fits", (fitting[requests.free > 0] == 0).any()
 

@@ -3,6 +3,7 @@
 from ...golden_model import scheduler
 from ...golden_model.arrays import NOBODY, Bools, Ints
 from ...golden_model.params import Rules
+from ...golden_model.sampler import receive_adverts
 from ...golden_model.scheduler import Tor, select
 from ..jit import inlined, kernel
 
@@ -16,6 +17,7 @@ def step(
     tors: Tor,
     epoch: int,
     voq_bytes: Ints,
+    everyone: Ints,
     ports_up: Ints,
     delivered: Bools,
     counters: Ints,
@@ -23,7 +25,9 @@ def step(
     """Only the parts of a message that say something are passed on; most say nothing."""
     for tor in range(rules.tors):
         state = select(tors, tor)
-        scheduler.begin_epoch(rules, state, tor, epoch, voq_bytes[tor], int(ports_up[tor]))
+        scheduler.begin_epoch(
+            rules, state, tor, epoch, voq_bytes[tor], everyone, int(ports_up[tor])
+        )
     for sender in range(rules.tors):
         for plane in range(rules.planes):
             pass_request(rules, tors, epoch, sender, plane, delivered, counters)
@@ -68,5 +72,4 @@ def pass_adverts(rules: Rules, tors: Tor, receiver: int, delivered: Bools) -> No
     state = select(tors, receiver)
     for sender in range(rules.tors):
         if sender != receiver and delivered[sender, receiver]:
-            for plane in range(rules.planes):
-                scheduler.receive_advert(state, plane, sender, tors.advert[sender, plane])
+            receive_adverts(state.sampler, sender, tors.advert[sender])

@@ -17,12 +17,20 @@ from .interface import Conditions, ControlPlane
 class QpsNetwork:
     def __init__(self, config: Config) -> None:
         self._rules = config.params.rules
-        self._tors = new_tors(self._rules, config.seed, range(config.tors))
+        self._tors = new_tors(config.params, config.seed, range(config.tors))
         self._counters = np.zeros(len(qps.COUNTERS), np.int64)
         self._step = per_epoch(qps.step, config.backend == "python")
 
     def step(self, epoch: int, voq_bytes: Ints, conditions: Conditions) -> Ints:
-        self._step(self._rules, self._tors, epoch, voq_bytes, *conditions, self._counters)
+        self._step(
+            self._rules,
+            self._tors,
+            epoch,
+            voq_bytes,
+            np.arange(len(voq_bytes)),
+            *conditions,
+            self._counters,
+        )
         return self._tors.sending.peer
 
     def counters(self) -> dict[str, int]:

@@ -8,8 +8,7 @@ import numpy as np
 from ...golden_model.arrays import Ints
 from ...golden_model.bits import words_for
 from ...golden_model.errors import CheckFailed
-from ...golden_model.rotornet import RotorLB, rotor_rules
-from ...golden_model.topology import predefined_peer
+from ...golden_model.rotornet import RotorLB, predefined_peer, rotor_rules
 from ..config import Config
 from ..control.interface import ControlPlane
 from ..jit import per_epoch
@@ -147,9 +146,7 @@ class RotorFabric:
         self.schedule = Schedule(tors, planes)
         ids = np.arange(tors)[:, None]
         for interval in range(params.intervals):
-            shifts = np.array(
-                [predefined_peer(tors, planes, 0, interval, p) for p in range(planes)]
-            )
+            shifts = np.array([predefined_peer(rules, 0, interval, p) for p in range(planes)])
             self.schedule.add(
                 interval, np.where(shifts, (ids + shifts) % tors, -1).astype(np.int16)
             )

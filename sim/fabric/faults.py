@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...golden_model.arrays import NOBODY, Ints
-from ...golden_model.topology import predefined_link
 from ..config import Config
 from ..control.interface import Conditions
 from ..units import parse_time_ps
@@ -23,8 +22,7 @@ class Faults:
 
         ids = np.arange(tors)
         src, dst = ids[:, None], ids[None, :]
-        by_shift = np.array([predefined_link(tors, planes, 0, shift) for shift in range(tors)])
-        interval_of, plane_of = np.moveaxis(by_shift[(dst - src) % tors], -1, 0)
+        interval_of, plane_of = config.params.wiring.links()
 
         order = np.random.default_rng([config.seed, _LINK_STREAM]).permutation(tors * planes)
         self.link_up = (order >= config.failed_links).reshape(tors, planes)

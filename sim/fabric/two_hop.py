@@ -5,8 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...golden_model.arrays import NOBODY, Ints
-from ...golden_model.rotornet import RotorLB, RotorRules, choose_relay, note_queue, relay_bytes
-from ...golden_model.topology import predefined_peer
+from ...golden_model.rotornet import (
+    RotorLB,
+    RotorRules,
+    choose_relay,
+    note_queue,
+    predefined_peer,
+    relay_bytes,
+)
 from ..jit import inlined, kernel, prefetch
 from ..traffic.flows import Flows
 from .queues import (
@@ -67,7 +73,7 @@ def carry(
             return
         for src in range(rules.tors):
             for plane in range(rules.planes):
-                peer = predefined_peer(rules.tors, rules.planes, src, interval, plane)
+                peer = predefined_peer(rules, src, interval, plane)
                 prefetch_link(queues, pair_index(rules.tors, src, peer))
                 if peer != src:
                     serve_link(queues, rotor, src, peer, start_ps)

@@ -6,13 +6,12 @@ from amaranth import Cat, Const, Mux, Signal, Value
 
 from ...golden_model.generator import RANDOM_BITS
 from ...golden_model.params import Params
-from ...golden_model.window import ROUND_TRIP_EPOCHS
 from .harness import Harness, within
 
 
 def epochs_ahead(params: Params, slot: Any) -> Any:
     """From the epoch in which a grant is sent to the one that it is for."""
-    return ROUND_TRIP_EPOCHS - 1 + params.stride * slot
+    return 2 * params.delay_epochs - 1 + params.stride * slot
 
 
 def calendar_bits(params: Params) -> int:
