@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 
 Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="Folder for the results.")]
 Jobs = Annotated[
-    int | None, Option("--jobs", "-j", min=1, metavar="N", help="Local processes (all cores).")
+    int | None,
+    Option("--jobs", "-j", min=1, metavar="N", help="Local cores to use (all usable ones)."),
 ]
 Dask = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's cluster.")

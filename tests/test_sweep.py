@@ -78,7 +78,7 @@ def test_a_sweep_that_is_interrupted_killed_and_resumed_gives_the_same_results(s
 
 def workers_of(process):
     children = psutil.Process(process.pid).children()
-    return [each for each in children if "spawn_main" in " ".join(each.cmdline())]
+    return [each for each in children if "serve()" in " ".join(each.cmdline())]
 
 
 def test_workers_leave_ctrl_c_to_the_sweep_even_while_they_start(tmp_path):
@@ -112,7 +112,7 @@ def test_a_sweep_on_dask_gives_the_same_results(straight, tmp_path):
 def test_a_failed_point_does_not_lose_the_others(tmp_path):
     (tmp_path / "crash.py").write_text("import os; os._exit(1)")
     configs = expand(SMALL | {"scheduler": [tmp_path / "crash.py", "missing.py", "qps-tor"]})
-    with pytest.raises(CheckFailed, match=r"(?s)2 of 3 points failed.*does not exist.*died twice"):
+    with pytest.raises(CheckFailed, match=r"(?s)2 of 3 points failed.*died twice.*does not exist"):
         run_sweep(configs, tmp_path, jobs=1)
     [result], missing = store.Store(tmp_path).results()
     assert (result, missing) == (simulate(configs[2]), 2)

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 from ...files import write_text
 from ...golden_model.errors import CheckFailed, InputError
-from ...processes import usable_cores
 from ..config import Config
 from ..result import Result
+from .cluster import run_on_dask
 from .grid import describe, varying_keys
+from .point import Outcome, Point
 from .store import Store, result_key
 from .table import results_csv
-from .workers import Outcome, run_locally, run_on_dask
+from .workers import run_locally
 
 _FAILURES_SHOWN = 10
 
@@ -38,13 +39,13 @@ def run_sweep(
     store.begin(list(points))
     found = {key: result for key in points if (result := store.find(key))}
     reused = len(found)
-    missing = {key: config for key, config in points.items() if key not in found}
+    missing = [Point.of(key, config) for key, config in points.items() if key not in found]
     failures: list[Outcome] = []
     progress(reused, len(points))
     with closing(
         run_on_dask(missing, dask_address)
         if dask_address and missing
-        else run_locally(missing, jobs or usable_cores())
+        else run_locally(missing, jobs)
     ) as outcomes:
         for outcome in outcomes:
             if outcome.error:

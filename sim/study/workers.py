@@ -1,60 +1,91 @@
-"""Runs points on local cores or on a Dask cluster. A point that fails affects no other."""
+"""Runs points in processes of their own, so that one that fails or crashes affects no other."""
 
-import multiprocessing
 import os
 import signal
-import threading
-from asyncio import CancelledError
+import subprocess
+import sys
 from collections import deque
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager, suppress
-from multiprocessing import resource_tracker
-from multiprocessing.connection import Connection, wait
-from typing import Any, NamedTuple
+from multiprocessing.connection import Pipe, wait
 
-from ...extras import require_extra
-from ...golden_model.errors import CheckFailed, InputError
-from ..config import Config
-from .store import result_key
+from ...processes import usable_cores, usable_memory_bytes
+from .point import Outcome, Point, serve
 
-_CONNECT_SECONDS = 15
-
-
-class Outcome(NamedTuple):
-    """Plain text, so that it can cross to any process."""
-
-    key: str
-    result_json: str = ""
-    error: str = ""
-    is_bad_input: bool = False
+_POINT_BYTES = 500_000_000
+"""Enough for 1,024 ToRs, unless they are overloaded."""
+_TRIES = 2
+_LIBRARY_THREADS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
 
 
-def run_point(key: str, settings: dict[str, Any]) -> Outcome:
-    from ..simulation import simulate
+class Worker:
+    """Runs one point at a time, in a child process that is started when it is needed.
 
-    try:
-        config = Config(**settings)
-        result = simulate(config)
-        if result_key(config) != key:
-            raise InputError("the worker's code or input files differ from those of the sweep")
-        return Outcome(key, result.model_dump_json())
-    except (InputError, CheckFailed) as error:
-        return Outcome(key, error=str(error), is_bad_input=isinstance(error, InputError))
-    except Exception as error:
-        return Outcome(key, error=f"{type(error).__name__}: {error}")
+    The standard pools fail every pending job when one process is killed, and Dask's workers may
+    not start processes through `multiprocessing`.
+    """
 
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
+        self._process: subprocess.Popen[bytes] | None = None
 
-def _die_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
+    def begin(self, point: Point) -> None:
+        self._point, self._tries = point, 0
+        self._send()
+
+    def fileno(self) -> int:
+        """Readable once `outcome` would not wait."""
+        return self._connection.fileno()
+
+    def outcome(self) -> Outcome | None:
+        """None if the process died, and the point is being tried again."""
+        try:
+            return self._connection.recv()
+        except (EOFError, ConnectionError):
+            self.stop()
+        if self._tries == _TRIES:
+            return Outcome(self._point.key, error="its worker died twice; is memory short?")
+        self._send()
+        return None
+
+    def stop(self) -> None:
+        if self._process:
+            self._process.kill()
+            self._process.wait()
+            self._connection.close()
+            self._process = None
+
+    def _send(self) -> None:
+        if self._process is None:
+            self._start()
+        self._tries += 1
+        # A process that has died shows itself when it does not answer.
+        with suppress(ConnectionError):
+            self._connection.send(self._point)
+
+    def _start(self) -> None:
+        environment = os.environ | dict.fromkeys(_LIBRARY_THREADS, "1")
+        environment["QPS_TOR_THREADS"] = str(self._threads)
+        environment["PYTHONPATH"] = os.pathsep.join(sys.path)
+        program = f"from {serve.__module__} import serve; serve()"
+        self._connection, theirs = Pipe()
+        with theirs, _ctrl_c_held():
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-c", program, str(theirs.fileno())],
+                stdin=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                env=environment,
+            )
 
 
 @contextmanager
 def _ctrl_c_held() -> Iterator[None]:
     """This process gets it afterwards. One started meanwhile inherits the mask, for good."""
-    # Else the first start would launch the tracker, which lifts the mask.
-    resource_tracker.ensure_running()
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -62,75 +93,30 @@ def _ctrl_c_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
-def _serve(connection: Connection) -> None:
-    threading.Thread(target=_die_with_parent, daemon=True).start()
-    try:
-        while True:
-            connection.send(run_point(*connection.recv()))
-    except (EOFError, ConnectionError):
-        return
+def share_out(points: int, jobs: int | None) -> tuple[int, int]:
+    """How many workers to start, and how many threads each may use."""
+    cores = usable_cores()
+    workers = max(1, min(points, jobs or min(cores, usable_memory_bytes() // _POINT_BYTES)))
+    threads = min(jobs or cores, cores) // workers
+    if (wanted := os.environ.get("QPS_TOR_THREADS", "")).isdecimal():
+        threads = min(threads, int(wanted))
+    return workers, max(1, threads)
 
 
-def run_locally(points: dict[str, Config], jobs: int) -> Generator[Outcome, None, None]:
-    """The standard pools fail every pending job when one worker is killed, so this is its own."""
-    context = multiprocessing.get_context("spawn")
-    waiting = deque(points)
-    idle: list[Connection] = []
-    busy: dict[Connection, str] = {}
-    retried: set[str] = set()
-    processes = []
+def run_locally(points: list[Point], jobs: int | None) -> Generator[Outcome, None, None]:
+    count, threads = share_out(len(points), jobs)
+    workers = [Worker(threads) for _ in range(count)]
+    waiting, idle = deque(points), list(workers)
     try:
-        while waiting or busy:
-            while waiting and len(busy) < jobs:
-                if not idle:
-                    ours, theirs = context.Pipe()
-                    process = context.Process(target=_serve, args=(theirs,), daemon=True)
-                    with _ctrl_c_held():
-                        process.start()
-                        processes.append(process)
-                    theirs.close()
-                    idle.append(ours)
-                connection, key = idle.pop(), waiting.popleft()
-                busy[connection] = key
-                # A worker that has died shows itself below, when it does not answer.
-                with suppress(ConnectionError):
-                    connection.send((key, points[key].model_dump()))
+        while waiting or len(idle) < count:
+            while waiting and idle:
+                idle.pop().begin(waiting.popleft())
+            busy = {worker.fileno(): worker for worker in workers if worker not in idle}
             ready = wait(list(busy))
-            for connection in [each for each in busy if each in ready]:
-                key = busy.pop(connection)
-                try:
-                    outcome = connection.recv()
-                except (EOFError, ConnectionError):
-                    if key in retried:
-                        yield Outcome(key, error="its worker died twice; is memory short?")
-                    else:
-                        retried.add(key)
-                        waiting.append(key)
-                else:
-                    idle.append(connection)
+            for worker in [worker for descriptor, worker in busy.items() if descriptor in ready]:
+                if outcome := worker.outcome():
+                    idle.append(worker)
                     yield outcome
     finally:
-        for process in processes:
-            process.kill()
-            process.join()
-
-
-def run_on_dask(points: dict[str, Config], address: str) -> Generator[Outcome, None, None]:
-    require_extra("dask", "A sweep on a cluster")
-    from distributed import Client, as_completed
-
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
-        keys = {
-            client.submit(run_point, key, config.model_dump(), pure=False): key
-            for key, config in points.items()
-        }
-        for future in as_completed(keys, loop=client.loop):
-            try:
-                outcome = future.result()
-            except (Exception, CancelledError) as error:
-                outcome = Outcome(keys[future], error=f"the cluster lost it: {error}")
-            yield outcome
+        for worker in workers:
+            worker.stop()
