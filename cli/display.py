@@ -1,8 +1,15 @@
-"""What several commands print. Progress goes to standard error, and only to a terminal."""
+"""What several commands print. Progress goes to standard error."""
 
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
+from datetime import timedelta
+
+Update = Callable[[str, float, float], None]
+
+_LOG_PERIOD_S = 30.0
 
 
 def number(value: float | None, digits: int = 1) -> str:
@@ -13,12 +20,40 @@ def warn(message: str) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
+def progress_bar(waiting_text: str) -> AbstractContextManager[Update]:
+    """Yields `update(text, done, total)`. Until its first call, the bar says `waiting_text`.
+
+    A pipe or a log gets a line every half minute instead.
+    """
+    return _bar(waiting_text) if sys.stderr.isatty() else _log_lines(waiting_text)
+
+
 @contextmanager
-def progress_bar(waiting_text: str) -> Iterator[Callable[[str, float, float], None]]:
-    """Yield `update(text, done, total)`. Until its first call, the bar says `waiting_text`."""
-    if not sys.stderr.isatty():
-        yield lambda text, done, total: None
-        return
+def _log_lines(text: str) -> Iterator[Update]:
+    began_s, is_over = time.monotonic(), threading.Event()
+
+    def update(new_text: str, done: float, total: float) -> None:
+        nonlocal text
+        text = new_text
+
+    def write_lines() -> None:
+        # A log that has gone away is no reason to disturb the run.
+        with suppress(OSError):
+            while not is_over.wait(_LOG_PERIOD_S):
+                elapsed = timedelta(seconds=round(time.monotonic() - began_s))
+                print(f"after {elapsed}: {text}", file=sys.stderr, flush=True)
+
+    writer = threading.Thread(target=write_lines, daemon=True)
+    writer.start()
+    try:
+        yield update
+    finally:
+        is_over.set()
+        writer.join()
+
+
+@contextmanager
+def _bar(waiting_text: str) -> Iterator[Update]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
