@@ -1,64 +1,76 @@
 """Time and peak memory of whole commands, start-up included, with compiled code cached."""
 
 import argparse
-import os
-import subprocess
+import shutil
 import sys
-import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from jobs import JOBS, Measurement, Program, best_of
+from revisions import install, tree_of
+
 from qps_tor.sim.study.table import Table
 
-WARM_UP = ("qps-tor", "negotiator", "rotornet")
-JOBS = (
-    ("--help", "--help", "0.5 s"),
-    ("Start-up alone", "run --duration 1us", ""),
-    ("Hadoop, load 0.7", "run", "2.5 s, 400 MB"),
-    ("The same, informed", "run --scheduler qps-tor-informed", ""),
-    ("Google, load 0.7", "run --workload google", "15 s, 500 MB"),
-    ("RotorNet, Hadoop, load 0.4", "run --scheduler rotornet --load 0.4", "6.6 s"),
-    ("Hadoop, load 0.5", "run --load 0.5", ""),
-    ("The same for 300 ms", "run --load 0.5 --duration 300ms", "11 times that, same memory"),
-    *((f"Hadoop, load 0.7, {tors} ToRs", f"run --tors {tors}", "") for tors in (256, 512, 1024)),
-)
-FIGURE = (
-    "sweep --load 0.9,0.8,0.7,0.6,0.5,0.4,0.3,0.2,0.1 --duration 30ms "
-    "--scheduler rotornet,negotiator,qps-tor --workload google,hadoop,websearch"
-)
+_RACE_REPEATS = 3
 
 
-def measure(arguments: list[str]) -> list[str]:
-    """Wall time, CPU time, and the peak memory of the largest process."""
-    started = time.perf_counter()
-    command = [sys.executable, "-m", "qps_tor.cli", *arguments]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    wall_s = time.perf_counter() - started
-    if status:
-        sys.exit(f"qps-tor {' '.join(arguments)} failed")
-    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return [f"{wall_s:.2f}", f"{usage.ru_utime + usage.ru_stime:.2f}", f"{peak_bytes / 1e6:.0f}"]
+def _options() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("--against", metavar="REVISION", help="race the working tree against this git revision")
+    add("--jobs", metavar="A,B", help=f"only these of {', '.join(JOBS)}")
+    add("--repeats", type=int, metavar="N", help=f"the best of N (1; in a race {_RACE_REPEATS})")
+    add("--no-figure", action="store_true", help="skip the paper's 81 runs")
+    add("--keep", type=Path, metavar="DIR", help="a new folder to keep them in")
+    options = parser.parse_args()
+    is_race = options.against is not None
+    usual = [name for name, job in JOBS.items() if job.is_raced or not is_race]
+    names = options.jobs.split(",") if options.jobs else usual
+    options.jobs = [name for name in names if name != "figure" or not options.no_figure]
+    if unknown := [name for name in names if name not in JOBS]:
+        parser.error(f"there is no job {unknown[0]!r}; there are {', '.join(JOBS)}")
+    if options.repeats is None:
+        options.repeats = _RACE_REPEATS if is_race else 1
+    if options.repeats < 1:
+        parser.error("--repeats must be at least 1")
+    if options.keep and options.keep.exists():
+        parser.error(f"{options.keep} exists; name a new folder")
+    return options
+
+
+def figures(best: list[Measurement]) -> dict[str, str]:
+    """By column. In a race the rival comes first."""
+    row = {
+        "Wall (s)": " → ".join(f"{each.wall_s:.2f}" for each in best),
+        "CPU (s)": " → ".join(f"{each.cpu_s:.2f}" for each in best),
+        "Memory (MB)": " → ".join(f"{each.peak_mb:.0f}" for each in best),
+    }
+    if len(best) > 1:
+        theirs, ours = best
+        row["Times as fast"] = f"{theirs.wall_s / ours.wall_s:.2f}"
+        row["Digest"] = "same" if theirs.digest == ours.digest else "DIFFERS"
+        if ours.digest is None:
+            row["Digest"] = "-"
+    return row
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--no-figure", action="store_true", help="skip the paper's 81 runs")
-    parser.add_argument("--keep", type=Path, metavar="DIR", help="a new folder to keep them in")
-    options = parser.parse_args()
-    if options.keep and options.keep.exists():
-        parser.error(f"{options.keep} exists, and what it holds would be reused")
-    for scheduler in WARM_UP:
-        measure(["run", "--scheduler", scheduler, "--duration", "1us"])
+    options = _options()
+    programs = [Program(Path(sys.executable), {})]
+    if options.against is not None:
+        programs = [install(tree) for tree in (tree_of(options.against), tree_of(None))]
     rows = []
-    for name, arguments, goal in JOBS:
-        print(name, file=sys.stderr)
-        rows.append([name, *measure(arguments.split()), goal])
-    if not options.no_figure:
+    for name in options.jobs:
         with TemporaryDirectory() as scratch:
-            figures = measure([*FIGURE.split(), "-o", str(options.keep or scratch)])
-        rows.append(["The paper's 81 runs, on all cores", *figures, "600 s on two cores"])
-    print(Table(["Job", "Wall (s)", "CPU (s)", "Memory (MB)", "Goal"], rows).markdown())
+            best = best_of(JOBS[name], programs, options.repeats, Path(scratch))
+            if name == "figure" and options.keep:
+                shutil.copytree(Path(scratch, f"output-{len(programs) - 1}-0"), options.keep)
+        rows.append({"Job": JOBS[name].title} | figures(best))
+        print(", ".join(rows[-1].values()), file=sys.stderr)
+    if options.against is not None:
+        print(f"{options.against} → the working tree, the best of {options.repeats}\n")
+    if rows:
+        print(Table(list(rows[0]), [list(row.values()) for row in rows]).markdown())
 
 
 if __name__ == "__main__":
