@@ -24,7 +24,7 @@ def verilog(
     """Write the scheduler's Verilog, clock constraint, lint waivers and FuseSoC core."""
     params = options.core_params(locals())
     from ..files import prepare_folder, write_text
-    from ..hdl.integration import integration_files
+    from ..hdl.export.integration import integration_files
     from ..hdl.scheduler import cycle_counts
 
     prepare_folder(output)

@@ -14,7 +14,7 @@ from ..cache import cached_build, fingerprint
 from ..extras import require_extra
 from ..golden_model.params import Params
 from ..hdl.export import module_name, ports, verilog
-from ..hdl.integration import CLOCK_MHZ
+from ..hdl.export.integration import CLOCK_MHZ
 from ..hdl.scheduler import cycle_counts
 from ..processes import usable_cores
 from .tools import run_tool

@@ -9,12 +9,12 @@ from amaranth.back.verilog import convert
 from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import Component, Flow, In
 
-from .. import __version__
-from ..golden_model.errors import unknown_name
-from ..golden_model.params import Params
-from .grant import GrantLogic
-from .sampler import Sampler
-from .scheduler import Scheduler
+from ... import __version__
+from ...golden_model.errors import unknown_name
+from ...golden_model.params import Params
+from ..grant import GrantLogic
+from ..sampler import Sampler
+from ..scheduler import Scheduler
 
 PARTS: dict[str, Callable[[Params], Component]] = {
     "scheduler": Scheduler,

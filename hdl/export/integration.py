@@ -1,8 +1,8 @@
 """The files that go with the Verilog: a clock constraint, lint waivers and a FuseSoC core."""
 
-from .. import __version__
-from ..golden_model.params import Params
-from .export import module_name, verilog
+from ... import __version__
+from ...golden_model.params import Params
+from .module import module_name, verilog
 
 CLOCK_MHZ = 200
 
