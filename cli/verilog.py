@@ -12,6 +12,13 @@ def verilog(
     output: Annotated[
         Path, Option("--output", "-o", metavar="DIR", help="The folder to write into.")
     ] = Path("build/verilog"),
+    part: Annotated[
+        str, Option(metavar="NAME", help="scheduler, node, sampler or grant.")
+    ] = "scheduler",
+    name: Annotated[
+        str | None,
+        Option(metavar="MODULE", help="Of the module, its files and its macros (qps_tor_PART)."),
+    ] = None,
     scheduler: options.Scheduler = None,
     topology: options.Topology = None,
     tors: settings.Tors = None,
@@ -21,14 +28,14 @@ def verilog(
     config_file: settings.ConfigFile = None,
     assignments: options.Assignments = None,
 ) -> None:
-    """Write the scheduler's Verilog, clock constraint, lint waivers and FuseSoC core."""
+    """Write a part's Verilog, with its header, template, constraints and FuseSoC core."""
     params = options.core_params(locals())
     from ..files import prepare_folder, write_text
-    from ..hdl.export.integration import integration_files
-    from ..hdl.scheduler import cycle_counts
+    from ..hdl.export import exported_files, find_part, module_name
 
+    module_name(part, name)
     prepare_folder(output)
-    for name, text in integration_files(params).items():
-        write_text(output / name, text)
-        print(output / name)
-    print(f"latency: {cycle_counts(params).message} cycles, last message in to first message out")
+    for file, text in exported_files(params, part, name).items():
+        write_text(output / file, text)
+        print(output / file)
+    print(*find_part(part).notes(params), sep="\n")

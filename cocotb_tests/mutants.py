@@ -124,12 +124,12 @@ _COMMON = (
         "self.epoch.valid & owes)",
         "self.epoch.valid & owes_messages)",
     ),
-    Mutant("matching-a-cycle-late", "scheduler.py", ".matching - 1)", ".matching)"),
+    Mutant("matching-a-cycle-late", "scheduler.py", "_times.match)", "_times.match + 1)"),
     Mutant(
         "last-grant-misses-slide",
         "scheduler.py",
-        "FILTER_CYCLES + CHECK_CYCLES + 1",
-        "FILTER_CYCLES + CHECK_CYCLES",
+        "timeline.at(times.slide)",
+        "timeline.at(times.slide - 1)",
     ),
 )
 

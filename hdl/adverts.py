@@ -11,13 +11,8 @@ from amaranth.lib.wiring import Component, In, Out
 from ..golden_model.params import Params
 from . import layouts
 from .pipeline import Write, flag, lowest_set_bit, merge, pick, ram, register
-from .tree import lane_bits, row_bits
-
-SURVEY_CYCLES = 4
-"""From the survey's last row to the first row that may be filtered."""
-
-FILTER_CYCLES = 4
-"""From a row's number to its `filtered` weights."""
+from .sizes import lane_bits, row_bits
+from .timetable import MASK_CYCLES, SURVEY_CYCLES
 
 _LANES_PER_GROUP = 4
 
@@ -57,7 +52,7 @@ class AdvertFilter(Component):
         for lane, advert in enumerate(adverts):
             offered = register(m, f"offered_{lane}", pick(plane, list(advert)))
             takes_part = register(m, f"takes_part_{lane}", (earliest & ~offered) == 0)
-            weight = register(m, f"weight_{lane}", self.weights[lane], cycles=2)
+            weight = register(m, f"weight_{lane}", self.weights[lane], cycles=MASK_CYCLES - 2)
             filtered = register(m, f"filtered_{lane}", Mux(takes_part, weight, 0))
             m.d.comb += self.filtered[lane].eq(filtered)
         return m
@@ -86,7 +81,7 @@ class AdvertFilter(Component):
             lanes = slice(first, first + _LANES_PER_GROUP)
             groups.append(register(m, f"group_{first}", merge(has_weight[lanes], words[lanes])))
         wanted = Signal(layouts.advert_bits(self._params), reset_less=True)
-        surveying = flag(m, "surveying", self.survey, cycles=3)
+        surveying = flag(m, "surveying", self.survey, cycles=SURVEY_CYCLES - 1)
         with m.If(self.forget):
             m.d.sync += wanted.eq(0)
         with m.Elif(surveying):

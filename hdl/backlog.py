@@ -7,27 +7,10 @@ from amaranth.lib.wiring import Component, In, Out
 from ..golden_model.params import WEIGHT_UNIT_BITS, Params
 from . import layouts
 from .pipeline import Timeline, Write, banked_ram, exceeds, flag, pick, ram, register
+from .sizes import LUT_INPUTS, booked_digits, most_booked
+from .timetable import AFTER_RESET, WEIGH_CYCLES, backlog_startup, weigh_cycles
 
-_LUT_INPUTS = 4
 _ROUND_UP = (1 << WEIGHT_UNIT_BITS) - 1
-
-
-def _most_booked(params: Params) -> int:
-    return params.planes * (params.window + 2)
-
-
-def _digits(params: Params) -> range:
-    """Where each hexadecimal digit of a count of booked slots begins."""
-    return range(0, _most_booked(params).bit_length(), _LUT_INPUTS)
-
-
-def backlog_startup(params: Params) -> int:
-    return 1 + (1 << params.id_bits)
-
-
-def weigh_cycles(params: Params) -> int:
-    """From an update to its weight."""
-    return 6 + len(_digits(params))
 
 
 class Backlog(Component):
@@ -53,7 +36,8 @@ class Backlog(Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         params, queue, booking = self._params, self.queue, self.booking
-        clearing = Timeline.after_reset(m, backlog_startup(params)).sweep(1, 1 << params.id_bits)
+        startup = Timeline.after_reset(m, backlog_startup(params))
+        clearing = startup.sweep(AFTER_RESET, 1 << params.id_bits)
         given_dst = Mux(booking.valid, booking.p.dst, queue.p.dst)
 
         valid = flag(m, "update", clearing.active | booking.valid | queue.valid)
@@ -67,12 +51,12 @@ class Backlog(Component):
         booked = self._count(m, valid, dst, slots, flag(m, "clear", clearing.active))
         backlog = self._subtract(m, self._queue_bytes(m, new_queue, dst), booked)
 
-        dst = register(m, "weighed_dst", dst, cycles=weigh_cycles(params) - 3)
+        dst = register(m, "weighed_dst", dst, cycles=weigh_cycles(params) - 1 - WEIGH_CYCLES)
         is_peer = register(m, "is_peer", (dst != self.tor_id) & (dst < params.tors))
         m.d.sync += self.weight.eq(self._weigh(m, backlog, is_peer))
         m.d.comb += [
             self.valid.eq(flag(m, "weighed", valid, cycles=weigh_cycles(params) - 1)),
-            self.dst.eq(register(m, "weight_dst", dst, cycles=2)),
+            self.dst.eq(register(m, "weight_dst", dst, cycles=WEIGH_CYCLES)),
         ]
         return m
 
@@ -80,12 +64,12 @@ class Backlog(Component):
         """One bit stands for all those so high that the weight saturates whatever is booked."""
         params = self._params
         saturating = max(params.max_weight << WEIGHT_UNIT_BITS, params.threshold_bytes)
-        bits = (saturating + _most_booked(params) * params.slot_bytes).bit_length()
+        bits = (saturating + most_booked(params) * params.slot_bytes).bit_length()
         return Cat(voq_bytes[:bits], voq_bytes[bits:].any())
 
     def _queue_bytes(self, m: Module, write: Write, dst: Value) -> Value:
         """The queue of `dst`, three cycles later."""
-        bank_bits = max(0, len(write.address) - _LUT_INPUTS)
+        bank_bits = max(0, len(write.address) - LUT_INPUTS)
         dst = register(m, "queue_dst", dst)
         banks = banked_ram(m, "queues", write, bank_bits, dst[bank_bits:])
         words = [register(m, f"queue_word_{index}", bank) for index, bank in enumerate(banks)]
@@ -93,7 +77,7 @@ class Backlog(Component):
 
     def _count(self, m: Module, valid: Value, dst: Value, slots: Value, clear: Value) -> Value:
         """The slots booked for `dst` after this update, two cycles later."""
-        booked = Signal(range(_most_booked(self._params) + 1), reset_less=True)
+        booked = Signal(range(most_booked(self._params) + 1), reset_less=True)
         adding, adding_dst = flag(m, "adding", valid), register(m, "adding_dst", dst)
         write = Write(flag(m, "storing", adding), register(m, "storing_dst", adding_dst), booked)
         stored = register(m, "stored", ram(m, "bookings", write, dst))
@@ -110,8 +94,8 @@ class Backlog(Component):
         params = self._params
         shape = signed(len(voq_bytes) + 3)
         backlog = voq_bytes
-        for stage, shift in enumerate(_digits(params)):
-            digit = booked[shift : shift + _LUT_INPUTS]
+        for stage, shift in enumerate(booked_digits(params)):
+            digit = booked[shift : shift + LUT_INPUTS]
             table = [
                 Const((0 if shift else _ROUND_UP) - (value << shift) * params.slot_bytes, shape)
                 for value in range(1 << len(digit))

@@ -3,14 +3,9 @@
 from amaranth import Cat, Const, Module, Signal, Value
 from amaranth.lib.wiring import Component, In, Out
 
-from ..golden_model.generator import RANDOM_BITS, SEED_CONSTANTS, WARM_UP_STEPS
+from ..golden_model.generator import RANDOM_BITS, SEED_CONSTANTS
 from .pipeline import Timeline, flag, pick, register
-
-_OUTPUT_STAGES = 2
-_WARM_UP_CYCLES = WARM_UP_STEPS + _OUTPUT_STAGES
-
-GENERATOR_STARTUP = 2 + _WARM_UP_CYCLES
-DRAW_CYCLES = 6
+from .timetable import AFTER_RESET, GENERATOR_STARTUP, WARM_UP_CYCLES
 
 
 class Generator(Component):
@@ -33,9 +28,9 @@ class Generator(Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         startup = Timeline.after_reset(m, GENERATOR_STARTUP)
-        warming = startup.during(1, _WARM_UP_CYCLES)
+        warming = startup.during(AFTER_RESET, WARM_UP_CYCLES)
         step = flag(m, "step", warming | (self.draw & self.bound.any()))
-        random = self._xoshiro(m, startup.at(1), step)
+        random = self._xoshiro(m, startup.at(AFTER_RESET), step)
         m.d.comb += self.point.eq(_multiply(m, random, self.bound)[RANDOM_BITS:])
         return m
 

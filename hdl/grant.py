@@ -10,12 +10,7 @@ from amaranth.lib.wiring import Component, In, Out
 from ..golden_model.params import Params
 from . import layouts
 from .pipeline import exceeds, flag, lowest_set_bit, merge, pick, register
-
-FIRST_GRANT_CYCLES = 7
-"""From the transfer on `start` to the first cycle with `grants` valid."""
-
-NEXT_GRANT_CYCLES = 4
-"""From a transfer on `grants` to the next cycle in which it is valid."""
+from .timetable import FIRST_GRANT_CYCLES, NEXT_GRANT_CYCLES, RANK_CYCLES
 
 
 class GrantLogic(Component):
@@ -53,21 +48,20 @@ class GrantLogic(Component):
         priority = (request.p.epoch + ~request.p.src)[: params.id_bits]
         rank = register(m, "new_rank", Cat(priority, request.p.weight))
         last_rank = register(m, "last_rank", rank)
-        beats_last = register(m, "beats_last", exceeds(rank, last_rank), cycles=2)
-        src = register(m, "src", request.p.src, cycles=3)
+        beats_last = register(m, "beats_last", exceeds(rank, last_rank), cycles=RANK_CYCLES - 1)
+        src = register(m, "src", request.p.src, cycles=RANK_CYCLES)
 
         for plane, free in enumerate(request.p.free):
             m.submodules[f"shortlist_{plane}"] = shortlist = _Shortlist(params)
             asks = flag(m, f"asks_{plane}", request.valid & request.ready & free.any())
             # A copy for each plane keeps the wires to its comparators short.
-            with m.If(asks):
-                next_rank = register(m, f"next_rank_{plane}", rank)
+            next_rank = register(m, f"next_rank_{plane}", rank, enable=asks)
             m.d.comb += [
                 shortlist.next_rank.eq(next_rank),
-                shortlist.enters.eq(flag(m, f"enters_{plane}", asks, cycles=2)),
+                shortlist.enters.eq(flag(m, f"enters_{plane}", asks, cycles=RANK_CYCLES - 1)),
                 shortlist.entry.rank.eq(register(m, f"entering_rank_{plane}", next_rank)),
                 shortlist.entry.src.eq(src),
-                shortlist.entry.free.eq(register(m, f"free_{plane}", free, cycles=3)),
+                shortlist.entry.free.eq(register(m, f"free_{plane}", free, cycles=RANK_CYCLES)),
                 shortlist.beats_last.eq(beats_last),
                 shortlist.clear.eq(finished),
                 shortlist.place.eq(place),

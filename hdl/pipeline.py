@@ -1,6 +1,7 @@
 """Registers, small RAMs and timers, from which the components build their pipelines."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from functools import reduce
 from operator import or_
 from typing import Any, NamedTuple
@@ -10,12 +11,19 @@ from amaranth.hdl import ValueCastable
 from amaranth.lib.memory import Memory
 
 
-def register(m: Module, name: str, value: Any, *, cycles: int = 1) -> Any:
-    """`value`, `cycles` later. Data needs no reset, and is faster without."""
+def register(
+    m: Module, name: str, value: Any, *, cycles: int = 1, enable: Value | None = None
+) -> Any:
+    """`value`, `cycles` later, of which only those with `enable` count.
+
+    Data needs no reset, and is faster without. Call it outside any `m.If`, which would be a
+    hidden enable.
+    """
     for cycle in range(cycles):
         suffix = f"_{cycle + 1}" if cycles > 1 else ""
         stage = Signal(value.shape(), name=name + suffix, reset_less=True)
-        m.d.sync += stage.eq(value)
+        with nullcontext() if enable is None else m.If(enable):
+            m.d.sync += stage.eq(value)
         value = stage
     return value
 
@@ -70,10 +78,7 @@ def ram(m: Module, name: str, write: Write, read_address: Value) -> Value:
     This is LUT RAM, since a block RAM's output alone takes most of a 5 ns cycle on an ECP5.
     """
     if len(write.address) == 0:
-        word = Signal(len(write.data), name=name, reset_less=True)
-        with m.If(write.enable):
-            m.d.sync += word.eq(write.data)
-        return word
+        return register(m, name, write.data, enable=write.enable)
     m.submodules[name] = memory = Memory(
         shape=len(write.data),
         depth=1 << len(write.address),

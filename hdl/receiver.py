@@ -8,12 +8,8 @@ from ..golden_model.message import EPOCH_BITS
 from ..golden_model.params import Params
 from . import layouts
 from .pipeline import Write, flag, pick, ram, register
-from .tree import lane_bits, row_bits
-
-FILTER_CYCLES = 4
-CHECK_CYCLES = 2
-COUNT_CYCLES = 2
-"""Of `count_ones`."""
+from .sizes import lane_bits, row_bits
+from .timetable import CHECK_CYCLES, COUNT_CYCLES, FILTER_CYCLES
 
 
 def count_ones(m: Module, name: str, bits: Value) -> Value:

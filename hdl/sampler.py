@@ -1,7 +1,5 @@
 """The input side: weigh the queues, and draw one destination per plane in proportion."""
 
-from typing import NamedTuple
-
 from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import stream
 from amaranth.lib.wiring import Component, In, Out
@@ -9,45 +7,21 @@ from amaranth.lib.wiring import Component, In, Out
 from ..golden_model.generator import RANDOM_BITS
 from ..golden_model.params import Params
 from . import layouts
-from .adverts import FILTER_CYCLES, SURVEY_CYCLES, AdvertFilter
-from .backlog import Backlog, backlog_startup, weigh_cycles
-from .generator import DRAW_CYCLES, GENERATOR_STARTUP, Generator
+from .adverts import AdvertFilter
+from .backlog import Backlog
+from .generator import Generator
 from .pipeline import Timeline, Write, banked_ram, flag, register
-from .tree import SumTree, build_cycles, descent_cycles, lane_bits, row_bits
-
-
-class _Plan(NamedTuple):
-    """The cycles of a round, counted from its start."""
-
-    first_scan: int
-    tree_scan: int
-    trees: int
-    last_draw: int
-    done: int
-
-
-def _plan(params: Params) -> _Plan:
-    rows = 1 << row_bits(params)
-    first_scan = weigh_cycles(params) + 1
-    if params.advert_slots:
-        # Each plane draws from its own tree, as soon as that is built.
-        tree_scan, trees = first_scan + rows - 1 + SURVEY_CYCLES, params.planes
-        last_draw = tree_scan + trees * rows - 1 + FILTER_CYCLES + build_cycles(params)
-    else:
-        tree_scan, trees = first_scan, 1
-        last_draw = tree_scan + rows + build_cycles(params) + params.planes
-    done = last_draw + DRAW_CYCLES + descent_cycles(params) + 1
-    return _Plan(first_scan, tree_scan, trees, last_draw, done)
-
-
-def sampler_latency(params: Params) -> int:
-    """Cycles from the transfer on `start` to the first one with `requests` valid."""
-    return _plan(params).done
-
-
-def sampler_startup(params: Params) -> int:
-    """Cycles from the first one without reset to the first one in which the inputs are ready."""
-    return max(backlog_startup(params), GENERATOR_STARTUP)
+from .sizes import lane_bits, row_bits
+from .timetable import (
+    AFTER_RESET,
+    DRAW_CYCLES,
+    MASK_CYCLES,
+    descent_cycles,
+    round_times,
+    sampler_latency,
+    sampler_startup,
+)
+from .tree import SumTree
 
 
 class Sampler(Component):
@@ -89,14 +63,15 @@ class Sampler(Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        params, plan = self._params, _plan(self._params)
+        params = self._params
         starts = self.start.valid & self.start.ready
         startup = Timeline.after_reset(m, sampler_startup(params) - 1)
-        timeline = Timeline(m, "round", starts, plan.done - 1)
+        timeline = Timeline(m, "round", starts, sampler_latency(params) - 1)
         self._handshake(m, startup.last, starts, timeline.last)
 
         free = Signal(layouts.free_bits(params))
-        m.submodules.tree = tree = SumTree(params, (plan.trees - 1).bit_length())
+        trees = params.planes if params.advert_slots else 1
+        m.submodules.tree = tree = SumTree(params, (trees - 1).bit_length())
         if params.advert_slots:
             self._scan_informed(m, startup, timeline, tree, free)
             draw, total = tree.total_valid, tree.total
@@ -136,30 +111,29 @@ class Sampler(Component):
 
     def _scan(self, m: Module, timeline: Timeline, tree: SumTree) -> tuple[Value, Value]:
         """Build one tree for all planes. Returns when to draw, and below what."""
-        params, plan = self._params, _plan(self._params)
-        scan = timeline.sweep(plan.tree_scan, 1 << row_bits(params))
+        params, times = self._params, round_times(self._params)
+        scan = timeline.sweep(times.scan, 1 << row_bits(params))
         m.d.comb += [
             tree.row_valid.eq(flag(m, "row_valid", scan.active)),
             tree.position.eq(register(m, "position", scan.index)),
             tree.row.eq(self._weights(m, scan.index)),
         ]
-        with m.If(tree.total_valid):
-            total = register(m, "total", tree.total)
-        draw = timeline.during(plan.last_draw - params.planes + 1, params.planes)
+        total = register(m, "total", tree.total, enable=tree.total_valid)
+        draw = timeline.during(times.first_draw, params.planes)
         return draw, total
 
     def _scan_informed(
         self, m: Module, startup: Timeline, timeline: Timeline, tree: SumTree, free: Signal
     ) -> None:
         """Survey the advertisements, build each plane's tree, and then forget them."""
-        params, plan = self._params, _plan(self._params)
+        params, times = self._params, round_times(self._params)
         bits = row_bits(params)
         rows = 1 << bits
         # These run a cycle early, so that the RAMs get their address from a register.
-        survey = timeline.sweep(plan.first_scan - 1, rows)
-        scan = timeline.sweep(plan.tree_scan - 1, plan.trees * rows)
-        wipe = timeline.sweep(plan.tree_scan - 1 + plan.trees * rows, rows)
-        first_wipe = startup.sweep(1, rows)
+        survey = timeline.sweep(times.survey - 1, rows)
+        scan = timeline.sweep(times.scan - 1, params.planes * rows)
+        wipe = timeline.sweep(times.wipe - 1, rows)
+        first_wipe = startup.sweep(AFTER_RESET, rows)
         row = register(m, "row", survey.index | scan.index[:bits] | wipe.index | first_wipe.index)
 
         m.submodules.adverts = adverts = AdvertFilter(params)
@@ -172,8 +146,8 @@ class Sampler(Component):
             adverts.survey.eq(flag(m, "survey", survey.active)),
             adverts.forget.eq(flag(m, "forget", wipe.active | first_wipe.active)),
             adverts.weights.eq(self._weights(m, row)),
-            tree.row_valid.eq(flag(m, "row_valid", scan.active, cycles=1 + FILTER_CYCLES)),
-            tree.position.eq(register(m, "position", scan.index, cycles=1 + FILTER_CYCLES)),
+            tree.row_valid.eq(flag(m, "row_valid", scan.active, cycles=1 + MASK_CYCLES)),
+            tree.position.eq(register(m, "position", scan.index, cycles=1 + MASK_CYCLES)),
             tree.row.eq(adverts.filtered),
         ]
 
@@ -192,8 +166,7 @@ class Sampler(Component):
         dst, weight = tree.leaf, tree.weight
         drawn = flag(m, "drawn", draw, cycles=DRAW_CYCLES + descent_cycles(params))
         for plane in reversed(range(params.planes)):
-            with m.If(drawn):
-                dst = register(m, f"dst_{plane}", dst)
-                weight = register(m, f"weight_{plane}", weight)
+            dst = register(m, f"dst_{plane}", dst, enable=drawn)
+            weight = register(m, f"weight_{plane}", weight, enable=drawn)
             request = self.requests.p[plane]
             m.d.comb += [request.dst.eq(dst), request.weight.eq(weight)]

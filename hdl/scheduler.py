@@ -9,55 +9,14 @@ from amaranth.lib.wiring import Component, In, Out
 from ..golden_model.generator import RANDOM_BITS
 from ..golden_model.params import Params
 from . import layouts
-from .grant import FIRST_GRANT_CYCLES, NEXT_GRANT_CYCLES, GrantLogic
+from .grant import GrantLogic
 from .pipeline import Timeline, flag, merge, pick, register
-from .receiver import (
-    CHECK_CYCLES,
-    COUNT_CYCLES,
-    FILTER_CYCLES,
-    GrantCheck,
-    MessageFilter,
-    count_ones,
-)
-from .sampler import Sampler, sampler_latency, sampler_startup
-from .transmitter import TRANSMIT_CYCLES, Transmitter
-from .tree import row_bits
+from .receiver import GrantCheck, MessageFilter, count_ones
+from .sampler import Sampler
+from .sizes import row_bits
+from .timetable import cycle_counts, epoch_times
+from .transmitter import Transmitter
 from .window import Window
-
-# A message may come in with the strobe, in cycle 0. Its grants must be booked before the slide.
-_SLIDE = FILTER_CYCLES + CHECK_CYCLES + 1
-_START = FILTER_CYCLES + CHECK_CYCLES + COUNT_CYCLES
-
-
-class CycleCounts(NamedTuple):
-    """Exact, whatever the traffic. Cycle 0 is that of the strobe's transfer, unless stated."""
-
-    startup: int
-    """The inputs are first ready, counted from the first cycle without reset."""
-    matching: int
-    """The matching is valid."""
-    message: int
-    """The first message is valid. This is the latency: the last one may come in in cycle 0."""
-    reopen: int
-    """The inputs are ready again."""
-    counters: int
-    """The fault counters include a message, counted from its transfer."""
-
-
-def _settling_rounds(params: Params) -> int:
-    return 3 if params.count_pending else 1
-
-
-def cycle_counts(params: Params) -> CycleCounts:
-    last_grant = FIRST_GRANT_CYCLES + (params.knockout - 1) * NEXT_GRANT_CYCLES
-    decided = _START + max(sampler_latency(params), last_grant + 1)
-    return CycleCounts(
-        startup=sampler_startup(params),
-        matching=_SLIDE + 2,
-        message=decided - 1 + TRANSMIT_CYCLES,
-        reopen=decided + 1 + _settling_rounds(params) * params.planes,
-        counters=_START + 1,
-    )
 
 
 class Scheduler(Component):
@@ -86,7 +45,7 @@ class Scheduler(Component):
     """
 
     def __init__(self, params: Params) -> None:
-        self._params = params
+        self._params, self._times = params, epoch_times(params)
         super().__init__(
             {
                 "tor_id": In(params.id_bits),
@@ -107,7 +66,7 @@ class Scheduler(Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        params, cycles = self._params, cycle_counts(self._params)
+        params, times = self._params, self._times
         parts = _Parts(
             MessageFilter(params),
             GrantCheck(params),
@@ -123,15 +82,16 @@ class Scheduler(Component):
             m.d.comb += part.tor_id.eq(self.tor_id)
 
         strobe = self.epoch.valid & self.epoch.ready
-        startup = Timeline.after_reset(m, cycles.startup - 1)
-        timeline = Timeline(m, "epoch", strobe, cycles.reopen - 1)
+        startup = Timeline.after_reset(m, cycle_counts(params).startup - 1)
+        timeline = Timeline(m, "epoch", strobe, times.reopen - 1)
         self._handshake(m, parts, strobe, startup.last | timeline.last)
         offered = register(m, "offered_epoch", self.epoch.p)
-        with m.If(timeline.at(1)):
-            epoch = register(m, "this_epoch", offered)
+        latch = timeline.at(times.latch)
+        epoch = register(m, "this_epoch", offered, enable=latch)
+        with m.If(latch):
             m.d.sync += parts.filter.started.eq(1)
 
-        slide, start = timeline.at(_SLIDE), timeline.at(_START)
+        slide, start = timeline.at(times.slide), timeline.at(times.start)
         m.d.comb += [
             parts.sending.slide.eq(slide),
             parts.hearing.slide.eq(slide),
@@ -162,7 +122,7 @@ class Scheduler(Component):
 
     def _receive(self, m: Module, parts: "_Parts", timeline: Timeline, number: Value) -> None:
         guard, check = parts.filter, parts.check
-        forgetting = timeline.sweep(2, 1 << row_bits(self._params))
+        forgetting = timeline.sweep(self._times.forget, 1 << row_bits(self._params))
         m.d.comb += [
             guard.epoch.eq(number),
             guard.forget.eq(forgetting.active),
@@ -209,8 +169,10 @@ class Scheduler(Component):
         books = flag(m, "books", good.any())
         granter = register(m, "granter", check.grants[0].tor)
         # This epoch's slots are used up, the last requests answered, and the new ones pending.
-        changes = [(parts.sending.current, -1), (check.asked, -1), (asking, 1)]
-        settles, dst, slots = self._settle(m, timeline, changes[: _settling_rounds(self._params)])
+        changes = [(parts.sending.current, -1)]
+        if self._params.count_pending:
+            changes += [(check.asked, -1), (asking, 1)]
+        settles, dst, slots = self._settle(m, timeline, changes)
         m.d.sync += [
             booking.valid.eq(books | settles),
             booking.p.dst.eq(Mux(books, granter, dst)),
@@ -222,10 +184,9 @@ class Scheduler(Component):
     ) -> tuple[Value, Value, Value]:
         """One booking for each valid peer in turn: whether, for whom, and a cycle later, what."""
         planes = self._params.planes
-        first = cycle_counts(self._params).reopen - len(changes) * planes - 2
         valids, dsts = [], []
         for turn, (peers, _) in enumerate(changes):
-            active, plane = timeline.sweep(first + turn * planes, planes)
+            active, plane = timeline.sweep(self._times.settle + turn * planes, planes)
             valid = active & pick(plane, [peer.valid for peer in peers])
             valids.append(flag(m, f"settles_{turn}", valid))
             dsts.append(register(m, f"settled_{turn}", pick(plane, [peer.tor for peer in peers])))
@@ -253,12 +214,11 @@ class Scheduler(Component):
         params, transmitter = self._params, parts.transmitter
         grants = parts.grant.grants.p
         for place in reversed(range(params.knockout)):
-            with m.If(parts.grant.grants.valid):
-                grants = register(m, f"grants_{place}", grants)
+            grants = register(m, f"grants_{place}", grants, enable=parts.grant.grants.valid)
             m.d.comb += transmitter.grants[place].eq(grants)
         advert = [bits[: params.advertised_slots] for bits in parts.hearing.advertisable]
         m.d.comb += [
-            transmitter.start.eq(timeline.at(cycle_counts(params).message - TRANSMIT_CYCLES)),
+            transmitter.start.eq(timeline.at(self._times.transmit)),
             transmitter.epoch.eq(epoch.number),
             transmitter.requests.eq(parts.sampler.requests.p),
             transmitter.advert.eq(register(m, "advert", _if_up(epoch.ports_up, advert))),
@@ -269,7 +229,7 @@ class Scheduler(Component):
 
     def _match(self, m: Module, parts: "_Parts", timeline: Timeline, ports_up: Value) -> None:
         matching = self.matching
-        appears = timeline.at(cycle_counts(self._params).matching - 1)
+        appears = timeline.at(self._times.match)
         m.d.sync += matching.valid.eq(appears | (matching.valid & ~matching.ready))
         for name, window in (("send_to", parts.sending), ("hear_from", parts.hearing)):
             peers = [Mux(peer.valid, peer, 0) for peer in window.current]

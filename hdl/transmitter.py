@@ -12,14 +12,12 @@ from ..golden_model.params import Params
 from . import layouts
 from .pipeline import merge, register
 
-TRANSMIT_CYCLES = 3
-"""From `start` to the first message."""
-
 
 class Transmitter(Component):
     """Tells each other ToR what concerns it, one per cycle. `sent_all` marks the last transfer.
 
-    The other inputs must hold from the cycle after `start` until then.
+    The first message comes TRANSMIT_CYCLES after `start`. The other inputs must hold from the
+    cycle after `start` until the last.
     """
 
     def __init__(self, params: Params) -> None:
@@ -48,13 +46,14 @@ class Transmitter(Component):
         first = register(m, "first_dst", self._after(self.tor_id))
         # Needed a cycle after the destinations, the weights use it to cross the chip.
         weights = [register(m, f"weight_{i}", ask.weight) for i, ask in enumerate(self.requests)]
+        counting, dst = self._count(m, first, advance)
         with m.If(advance):
-            counting, dst = self._count(m, first)
             m.d.sync += [matched.eq(counting), formed.eq(matched)]
-            fields = [(tx.p.dst, register(m, "matched_dst", dst))]
-            fields += self._request_fields(m, dst, weights) + self._grant_fields(m, dst)
-            fresh = register(m, "fresh", Cat(value for _, value in fields))
-            parked = register(m, "parked", fresh)
+        fields = [(tx.p.dst, register(m, "matched_dst", dst, enable=advance))]
+        fields += self._request_fields(m, dst, weights, advance)
+        fields += self._grant_fields(m, dst, advance)
+        fresh = register(m, "fresh", Cat(value for _, value in fields), enable=advance)
+        parked = register(m, "parked", fresh, enable=advance)
         m.d.sync += advance.eq(tx.ready | ~tx.valid)
         more_follow = Mux(advance, matched, formed)
         m.d.comb += [
@@ -67,37 +66,39 @@ class Transmitter(Component):
         ]
         return m
 
-    def _count(self, m: Module, first: Value) -> tuple[Value, Value]:
+    def _count(self, m: Module, first: Value, advance: Value) -> tuple[Value, Value]:
         """Go through the destinations, from the next ToR up and around to the one before."""
         tors = self._params.tors
         counting = Signal()
         dst = Signal(range(tors), reset_less=True)
         left = Signal(range(tors), reset_less=True)
-        m.d.sync += [
-            counting.eq(self.start | (counting & (left != 0))),
-            dst.eq(Mux(counting, self._after(dst), first)),
-            left.eq(Mux(counting, left - 1, tors - 2)),
-        ]
+        with m.If(advance):
+            m.d.sync += [
+                counting.eq(self.start | (counting & (left != 0))),
+                dst.eq(Mux(counting, self._after(dst), first)),
+                left.eq(Mux(counting, left - 1, tors - 2)),
+            ]
         return counting, dst
 
     def _after(self, tor: Value) -> Value:
         return Mux(tor == self._params.tors - 1, 0, tor + 1)
 
     def _request_fields(
-        self, m: Module, dst: Value, weights: list[Value]
+        self, m: Module, dst: Value, weights: list[Value], advance: Value
     ) -> list[tuple[Any, Value]]:
         message = self.tx.p.message
-        asks = register(m, "asks", Cat(ask.free.any() & (ask.dst == dst) for ask in self.requests))
+        hits = Cat(ask.free.any() & (ask.dst == dst) for ask in self.requests)
+        asks = register(m, "asks", hits, enable=advance)
         free = Cat(Mux(bit, ask.free, 0) for bit, ask in zip(asks, self.requests, strict=True))
         return [(message.free, free), (message.weight, merge(asks, weights))]
 
-    def _grant_fields(self, m: Module, dst: Value) -> list[tuple[Any, Value]]:
+    def _grant_fields(self, m: Module, dst: Value, advance: Value) -> list[tuple[Any, Value]]:
         message = self.tx.p.message
         granted, slots = [], []
         for plane in range(self._params.planes):
             grants = [place[plane] for place in self.grants]
             hits = Cat(grant.valid & (grant.tor == dst) for grant in grants)
-            answers = register(m, f"answers_{plane}", hits)
+            answers = register(m, f"answers_{plane}", hits, enable=advance)
             granted.append(answers.any())
             slot = merge(answers, [grant.slot for grant in grants])
             slots.append(slot[: layouts.slot_bits(self._params)])

@@ -8,28 +8,7 @@ from amaranth.lib.wiring import Component, In, Out
 
 from ..golden_model.params import Params
 from .pipeline import Write, flag, pick, ram, register
-
-_MOST_ROW_BITS = 3
-
-
-def row_bits(params: Params) -> int:
-    """Per-ToR tables have at most 8 rows, so that a scan takes the same time at any size."""
-    return min(params.id_bits - 1, _MOST_ROW_BITS)
-
-
-def lane_bits(params: Params) -> int:
-    """The low bits of an id give its lane in a table, and the high ones its row."""
-    return params.id_bits - row_bits(params)
-
-
-def build_cycles(params: Params) -> int:
-    """From a tree's last row to its total."""
-    return params.id_bits
-
-
-def descent_cycles(params: Params) -> int:
-    """From a point to its leaf."""
-    return 1 + 2 * params.id_bits
+from .sizes import lane_bits, row_bits
 
 
 class _Nodes(NamedTuple):
@@ -106,8 +85,7 @@ def _add_pairs(m: Module, level: int, nodes: _Nodes) -> tuple[_Nodes, list[Write
     valid, position, sums = nodes
     if len(sums) == 1:
         # A whole row has become one node, so a pair is two rows, which come one after the other.
-        with m.If(valid):
-            left = register(m, f"left_{level}", sums[0])
+        left = register(m, f"left_{level}", sums[0], enable=valid)
         valid, position, sums = valid & position[0], position[1:], [left, sums[0]]
     pairs = list(zip(sums[::2], sums[1::2], strict=True))
     # A pair of leaves is kept whole, since the one that is drawn gives the request its weight.

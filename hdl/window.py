@@ -67,8 +67,7 @@ class Window(Component):
             m.d.sync += taken.eq(Mux(self.slide, taken >> 1, taken | booked << _GRANT_OFFSET))
             address = (head + grant.slot * params.stride)[: len(head)]
             next_peer = ram(m, f"peers_{plane}", Write(grant.valid, address, grant.tor), head)
-            with m.If(self.slide):
-                peer = register(m, f"peer_{plane}", next_peer)
+            peer = register(m, f"peer_{plane}", next_peer, enable=self.slide)
             closed = wire(m, f"closed_{plane}", taken | blocked)
             m.d.comb += [
                 self.current[plane].valid.eq(taken[0]),

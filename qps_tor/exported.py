@@ -1,12 +1,12 @@
 """The exported Verilog, cached by the content of its sources, since an export takes seconds."""
 
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-from . import __version__
+from . import __version__, golden_model
 from .cache import cached_build, fingerprint
 from .golden_model.params import Params
-from .sim.fingerprint import hardware_fingerprint, kernel_fingerprint
 
 
 def exported_verilog(params: Params, part: str) -> str:
@@ -15,6 +15,12 @@ def exported_verilog(params: Params, part: str) -> str:
 
         (folder / "design.v").write_text(verilog(params, part), encoding="utf-8")
 
-    code = hardware_fingerprint(), kernel_fingerprint(), __version__, version("amaranth")
-    key = fingerprint(repr(params), part, *code)
+    key = fingerprint(repr(params), part, _source_fingerprint())
     return (cached_build("verilog", key, build) / "design.v").read_text(encoding="utf-8")
+
+
+@cache
+def _source_fingerprint() -> str:
+    model = Path(golden_model.__file__).parent
+    paths = sorted([*model.rglob("*.py"), *model.with_name("hdl").rglob("*.py")])
+    return fingerprint(*(path.read_bytes() for path in paths), __version__, version("amaranth"))

@@ -13,9 +13,10 @@ from amaranth.lib.wiring import In
 from ..cache import cached_build, fingerprint
 from ..extras import require_extra
 from ..golden_model.params import Params
-from ..hdl.export import module_name, ports, verilog
-from ..hdl.export.integration import CLOCK_MHZ
-from ..hdl.scheduler import cycle_counts
+from ..hdl.export import find_part, module_name, verilog
+from ..hdl.export.interfaces import outline
+from ..hdl.export.part import CLOCK_MHZ
+from ..hdl.timetable import cycle_counts
 from ..processes import usable_cores
 from .tools import run_tool
 
@@ -90,7 +91,8 @@ def synthesize(params: Params, seeds: int, progress: Callable[[str, int, int], N
 def registered_wrapper(params: Params) -> str:
     """A register on every port, so that the paths into and out of the core are timed too."""
     declarations, body, connections = ["input clk"], [], [".clk(clk)"]
-    for name, (flow, bits) in {"rst": (In, 1), **ports(params)}.items():
+    ports = [(p.name, p.flow, p.bits) for p in outline(params, find_part("scheduler")).ports]
+    for name, flow, bits in [("rst", In, 1), *ports]:
         width = f"[{bits - 1}:0]"
         if flow == In:
             declarations.append(f"input {width} {name}")

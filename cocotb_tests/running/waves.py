@@ -23,7 +23,7 @@ def gtkwave_layout(params: Params, outcome: Outcome, trace_name: str) -> str:
     """The view shows the last epochs, and so the mismatch if there is one."""
     bench, cycles = outcome.bench, sum(case.cycles for case in outcome.cases)
     start_ps = max(0, cycles - _VIEW_CYCLES) * CLOCK_PS
-    members = PARTS[bench](params).signature.members
+    members = PARTS[bench].component(params).signature.members
     text = io.StringIO()
     layout = GTKWSave(text)
     layout.dumpfile(trace_name, abspath=False)

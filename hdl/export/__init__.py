@@ -1,5 +1,7 @@
 """The components as Verilog, and the files that go with it."""
 
-from .module import PARTS, module_name, ports, verilog
+from .integration import exported_files
+from .module import verilog
+from .parts import PARTS, find_part, module_name
 
-__all__ = ["PARTS", "module_name", "ports", "verilog"]
+__all__ = ["PARTS", "exported_files", "find_part", "module_name", "verilog"]

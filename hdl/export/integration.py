@@ -1,17 +1,13 @@
-"""The files that go with the Verilog: a clock constraint, lint waivers and a FuseSoC core."""
+"""All the files of an export; of these, the constraints, lint waivers and FuseSoC core."""
 
 from ... import __version__
 from ...golden_model.params import Params
-from .module import module_name, verilog
-
-CLOCK_MHZ = 200
-
-_TOP = module_name()
-
-_CONSTRAINT = f"""\
-# One clock, and a synchronous reset. There are no multicycle or false paths.
-create_clock -name clk -period {1000 / CLOCK_MHZ:.3f} [get_ports clk]
-"""
+from .header import header
+from .interfaces import outline
+from .module import preamble, verilog
+from .part import Part
+from .parts import find_part, module_name
+from .template import template
 
 _WAIVERS = {
     "DECLFILENAME": "All the modules are in one file.",
@@ -22,49 +18,71 @@ _WAIVERS = {
     "CASEINCOMPLETE": "Every case statement follows a default assignment, so none makes a latch.",
 }
 
-_CORE = f"""\
+
+def exported_files(
+    params: Params, part: str = "scheduler", name: str | None = None
+) -> dict[str, str]:
+    """The text of each file, by name."""
+    top, entry = module_name(part, name), find_part(part)
+    outside = outline(params, entry)
+    macros = header(params, top, outside, entry.cycle_counts(params))
+    return {
+        f"{top}.v": verilog(params, part, name=name),
+        f"{top}.vh": preamble(params, part, name) + macros,
+        f"{top}.veo": template(top, outside),
+        f"{top}.sdc": _constraints(params, entry),
+        f"{top}.vlt": _waivers(top, entry),
+        f"{top}.core": _fusesoc_core(top, entry),
+        **entry.extra_files(params, top),
+    }
+
+
+def _constraints(params: Params, part: Part) -> str:
+    clocks = "".join(
+        f"create_clock -name {clock.port} -period {1000 / clock.mhz:.3f} [get_ports {clock.port}]\n"
+        for clock in part.clocks(params)
+    )
+    return clocks + (part.constraints(params) or "# There are no multicycle or false paths.\n")
+
+
+def _waivers(top: str, part: Part) -> str:
+    return "`verilator_config\n" + "".join(
+        f'\n// {reason}\nlint_off -rule {rule} -file "*{top}.v"\n'
+        for rule, reason in (_WAIVERS | dict(part.waivers)).items()
+    )
+
+
+def _fusesoc_core(top: str, part: Part) -> str:
+    return f"""\
 CAPI=2:
-name: ::{_TOP}:{__version__}
-description: One ToR's QPS-ToR scheduler, with AXI4-Stream ports
+name: ::{top}:{__version__}
+description: {part.summary}
 
 filesets:
   rtl:
     files:
-      - {_TOP}.v: {{file_type: verilogSource}}
+      - {top}.v: {{file_type: verilogSource}}
+      - {top}.vh: {{file_type: verilogSource, is_include_file: true}}
   waivers:
     files:
-      - {_TOP}.vlt: {{file_type: vlt}}
+      - {top}.vlt: {{file_type: vlt}}
   constraints:
     files:
-      - {_TOP}.sdc: {{file_type: SDC}}
+      - {top}.sdc: {{file_type: SDC}}
 
 targets:
   default:
     description: For use in another core, which brings its own clock constraint
     filesets: ["tool_verilator ? (waivers)", rtl]
-    toplevel: {_TOP}
+    toplevel: {top}
   lint:
     description: Verilator's lint, with every warning on
     filesets: [waivers, rtl]
-    toplevel: {_TOP}
+    toplevel: {top}
     flow: lint
     flow_options: {{tool: verilator, verilator_options: [-Wall]}}
   standalone:
     description: With the clock constraint, for a synthesis tool given by --tool
     filesets: [rtl, constraints]
-    toplevel: {_TOP}
+    toplevel: {top}
 """
-
-
-def integration_files(params: Params) -> dict[str, str]:
-    """The text of each file, by name."""
-    waivers = "".join(
-        f'\n// {reason}\nlint_off -rule {rule} -file "*{_TOP}.v"\n'
-        for rule, reason in _WAIVERS.items()
-    )
-    return {
-        f"{_TOP}.v": verilog(params),
-        f"{_TOP}.sdc": _CONSTRAINT,
-        f"{_TOP}.vlt": f"`verilator_config\n{waivers}",
-        f"{_TOP}.core": _CORE,
-    }

@@ -40,7 +40,7 @@ def sampler(h: Harness) -> None:
     with h.scope("tree", "weights"):
         leaf = tree.path[0]
         takes_part = rounds.busy & leaf.is_built & leaf.sum.any()
-        depth = 3 + (h.hdl("adverts").FILTER_CYCLES if params.advert_slots else 0)
+        depth = 3 + (h.hdl("timetable").MASK_CYCLES if params.advert_slots else 0)
         h.lemma("a leaf is its weight, or zero", takes_part, leaf.sum == weights.stored, depth)
         _watch_request(h, design.ports.requests, weights, dst, plane)
 
@@ -104,7 +104,7 @@ def _watch_draw(
     generator, found = design.part("generator").ports, design.part("tree").ports
     leaf, root = tree.path[0].sum, tree.path[-1].sum
     draw_cycles = h.hdl("generator").DRAW_CYCLES
-    leaf_cycles = draw_cycles + h.hdl("tree").descent_cycles(h.params)
+    leaf_cycles = draw_cycles + h.hdl("timetable").descent_cycles(h.params)
 
     @cache
     def draws(age: int) -> Value:

@@ -52,7 +52,7 @@ class Tor:
         self.ports = ports = self.design.ports
         self.cycle_counts = scheduler.cycle_counts(params)
         self.filter_cycles = h.hdl("receiver").FILTER_CYCLES
-        self._rows = 1 << h.hdl("tree").row_bits(params)
+        self._rows = 1 << h.hdl("sizes").row_bits(params)
         self.settling_cycles = max(self.cycle_counts.counters, self._rows + self.filter_cycles)
         """After a strobe, until the last epoch's messages are dealt with and forgotten."""
         self._drive()

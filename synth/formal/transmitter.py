@@ -65,7 +65,7 @@ class TransmitterWatch:
         h.lemma(text, counting, design.signal("left") + begun + 1 == peers)
         h.lemma(text, counting & (self._sent.any() | parked | formed), matched)
         h.lemma(text, matched & (self._sent.any() | parked), formed)
-        first_cycle = tor.cycle_counts.message - h.hdl("transmitter").TRANSMIT_CYCLES + 1
+        first_cycle = tor.cycle_counts.message - h.hdl("timetable").TRANSMIT_CYCLES + 1
         running = tor.started & (tor.cycle >= first_cycle)
         h.lemma(text, running & ~counting, begun == peers)
         h.lemma(text, ~running, (begun == 0) & ~counting)

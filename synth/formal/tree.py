@@ -55,7 +55,7 @@ class TreeWatch:
     def watch_descent(self, has_descended: Callable[[int], Value]) -> None:
         """`has_descended(cycles)` says that the watched tree's point came in that long ago."""
         h, tree = self._h, self._tree
-        level_cycles = h.hdl("tree").descent_cycles(h.params) // len(self._levels)
+        level_cycles = h.hdl("timetable").descent_cycles(h.params) // len(self._levels)
         for step, level in enumerate(reversed(self._levels)):
             arrives = has_descended(1 + step * level_cycles) & self.path[-1].sum.any()
             on_path = tree.signal(f"node_{level}") == self._leaf >> level + 1

@@ -1,0 +1,72 @@
+"""The registry of what can be exported."""
+
+import re
+
+from ...golden_model.errors import InputError, unknown_name
+from ...golden_model.params import Params
+from ..grant import GrantLogic
+from ..sampler import Sampler
+from ..scheduler import Scheduler
+from ..timetable import (
+    FIRST_GRANT_CYCLES,
+    NEXT_GRANT_CYCLES,
+    budget_cycles,
+    cycle_counts,
+    sampler_latency,
+    sampler_startup,
+)
+from .part import CLOCK_MHZ, Part
+
+
+def _scheduler_notes(params: Params) -> list[str]:
+    cycles, deadline_ns = budget_cycles(params), params.deadline_ps / 1000
+    needed_ns = cycles * 1000 / CLOCK_MHZ
+    if needed_ns <= deadline_ns:
+        verdict = f"which leaves {deadline_ns - needed_ns:g} ns of the {deadline_ns:g} for the PHYs"
+    else:
+        verdict = f"which MISSES the deadline of {deadline_ns:g} ns; raise message_epochs"
+    return [
+        f"latency: {cycle_counts(params).message} cycles, last message in to first message out",
+        f"budget: {cycles} cycles, with a whole interval's messages in and out",
+        f"at {CLOCK_MHZ} MHz: {needed_ns:g} ns, {verdict}",
+    ]
+
+
+PARTS = {
+    "scheduler": Part(
+        "One ToR's QPS-ToR scheduler",
+        Scheduler,
+        lambda params: cycle_counts(params)._asdict() | {"budget": budget_cycles(params)},
+        _scheduler_notes,
+    ),
+    "sampler": Part(
+        "The queue-proportional sampler of QPS-ToR",
+        Sampler,
+        lambda params: {"startup": sampler_startup(params), "requests": sampler_latency(params)},
+        lambda params: [f"latency: {sampler_latency(params)} cycles, start to requests"],
+    ),
+    "grant": Part(
+        "The grant logic of QPS-ToR",
+        GrantLogic,
+        lambda params: {"first_grant": FIRST_GRANT_CYCLES, "next_grant": NEXT_GRANT_CYCLES},
+        lambda params: [f"latency: {FIRST_GRANT_CYCLES} cycles, start to first grants"],
+    ),
+}
+
+
+def find_part(part: str) -> Part:
+    if part not in PARTS:
+        raise unknown_name("part", part, PARTS)
+    return PARTS[part]
+
+
+def module_name(part: str = "scheduler", name: str | None = None) -> str:
+    """`name` if one is given. It also names files, macros and a FuseSoC core, so it is plain."""
+    find_part(part)
+    if name is None:
+        return f"qps_tor_{part}"
+    if not re.fullmatch(r"[A-Za-z]\w{0,99}", name, re.ASCII):
+        raise InputError(
+            f"{name!r} cannot name a module; use a letter, then up to 99 letters, digits and _"
+        )
+    return name

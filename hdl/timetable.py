@@ -1,0 +1,175 @@
+"""The core's timetable: how deep each pipeline is, and what happens in which cycle."""
+
+from typing import NamedTuple
+
+from ..golden_model.generator import WARM_UP_STEPS
+from ..golden_model.params import Params
+from .sizes import booked_digits, row_bits
+
+FILTER_CYCLES = 4
+"""From a message's transfer until the filter has accepted it."""
+CHECK_CYCLES = 2
+"""From an accepted message to its good grants."""
+COUNT_CYCLES = 2
+"""From some bits to the number of their ones."""
+
+RANK_CYCLES = 3
+"""From a request's transfer until it enters its shortlist."""
+FIRST_GRANT_CYCLES = 7
+"""From the grant logic's start to the first cycle with `grants` valid."""
+NEXT_GRANT_CYCLES = 4
+"""From a transfer on `grants` to the next cycle in which it is valid."""
+
+SURVEY_CYCLES = 4
+"""From the survey's last row to the first row that may be masked."""
+MASK_CYCLES = 4
+"""From a row's number to its weights, masked by the advertisements."""
+
+_GENERATOR_STAGES = 2
+WARM_UP_CYCLES = WARM_UP_STEPS + _GENERATOR_STAGES
+GENERATOR_STARTUP = 2 + WARM_UP_CYCLES
+"""From the end of reset to the first draw that may be made."""
+DRAW_CYCLES = 6
+"""From a draw to its point."""
+
+TRANSMIT_CYCLES = 3
+"""From the transmitter's start to the first message."""
+
+AFTER_RESET = 1
+"""The cycle after reset in which the generator is seeded, and the tables begin to be cleared."""
+
+
+def backlog_startup(params: Params) -> int:
+    return AFTER_RESET + (1 << params.id_bits)
+
+
+def sampler_startup(params: Params) -> int:
+    """From the first cycle without reset to the first one in which the inputs are ready."""
+    return max(backlog_startup(params), GENERATOR_STARTUP)
+
+
+WEIGH_CYCLES = 2
+"""From a backlog to its weight."""
+
+
+def weigh_cycles(params: Params) -> int:
+    """From an update to its weight: take it in, count, subtract each digit, and weigh."""
+    return 4 + len(booked_digits(params)) + WEIGH_CYCLES
+
+
+def build_cycles(params: Params) -> int:
+    """From a tree's last row to its total."""
+    return params.id_bits
+
+
+def descent_cycles(params: Params) -> int:
+    """From a point to its leaf."""
+    return 1 + 2 * params.id_bits
+
+
+class RoundTimes(NamedTuple):
+    """The sampler's round. Cycle 0 is that of the transfer on `start`."""
+
+    survey: int
+    """The weights are up to date, and the informed sampler reads their first row."""
+    scan: int
+    """The first row is read for the trees."""
+    wipe: int
+    """The last row has been read, so the advertisements can go."""
+    first_draw: int
+    last_draw: int
+    done: int
+    """`requests` is valid."""
+
+
+def round_times(params: Params) -> RoundTimes:
+    rows = 1 << row_bits(params)
+    survey = weigh_cycles(params) + 1
+    if params.advert_slots:
+        # Each plane draws from its own tree, as soon as that is built.
+        scan = survey + rows - 1 + SURVEY_CYCLES
+        wipe = scan + params.planes * rows
+        first_draw = scan + rows - 1 + MASK_CYCLES + build_cycles(params)
+        last_draw = first_draw + (params.planes - 1) * rows
+    else:
+        scan, wipe = survey, survey + rows
+        first_draw = wipe + build_cycles(params) + 1
+        last_draw = first_draw + params.planes - 1
+    done = last_draw + DRAW_CYCLES + descent_cycles(params) + 1
+    return RoundTimes(survey, scan, wipe, first_draw, last_draw, done)
+
+
+def sampler_latency(params: Params) -> int:
+    return round_times(params).done
+
+
+class EpochTimes(NamedTuple):
+    """The scheduler's epoch. Cycle 0 is that of the strobe, with which a message may come in."""
+
+    latch: int
+    """The epoch's number and ports are stored."""
+    forget: int
+    """The filter begins to forget whom it has heard."""
+    slide: int
+    """The last message's grants are booked, and the windows slide."""
+    match: int
+    """The peers of this epoch are out of the windows."""
+    start: int
+    """The last message's bookings are in the sampler. It starts, as does the grant logic."""
+    transmit: int
+    """The requests and grants are a cycle away, and the transmitter starts."""
+    settle: int
+    """The sampler is idle soon enough for the bookings to be settled, a plane per cycle."""
+    reopen: int
+    """The inputs are ready again."""
+
+
+def epoch_times(params: Params) -> EpochTimes:
+    slide = FILTER_CYCLES + CHECK_CYCLES + 1
+    start = FILTER_CYCLES + CHECK_CYCLES + COUNT_CYCLES
+    last_grant = FIRST_GRANT_CYCLES + (params.knockout - 1) * NEXT_GRANT_CYCLES
+    decided = start + max(sampler_latency(params), last_grant + 1)
+    settling_turns = 3 if params.count_pending else 1
+    return EpochTimes(
+        latch=1,
+        forget=2,
+        slide=slide,
+        match=slide + 1,
+        start=start,
+        transmit=decided - 1,
+        settle=decided - 1,
+        reopen=decided + 1 + settling_turns * params.planes,
+    )
+
+
+class CycleCounts(NamedTuple):
+    """Exact, whatever the traffic. Cycle 0 is that of the strobe's transfer, unless stated."""
+
+    startup: int
+    """The inputs are first ready, counted from the first cycle without reset."""
+    matching: int
+    """The matching is valid."""
+    message: int
+    """The first message is valid. This is the latency: the last one may come in in cycle 0."""
+    reopen: int
+    """The inputs are ready again."""
+    counters: int
+    """The fault counters include a message, counted from its transfer."""
+
+
+def cycle_counts(params: Params) -> CycleCounts:
+    times = epoch_times(params)
+    return CycleCounts(
+        startup=sampler_startup(params),
+        matching=times.match + 1,
+        message=times.transmit + TRANSMIT_CYCLES,
+        reopen=times.reopen,
+        counters=times.start + 1,
+    )
+
+
+def budget_cycles(params: Params) -> int:
+    """From the last interval's first message in to the first interval's last message out."""
+    peers = params.tors - 1
+    first, last = min(params.planes, peers), (peers - 1) % params.planes + 1
+    return (last - 1) + cycle_counts(params).message + (first - 1)
