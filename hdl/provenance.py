@@ -1,6 +1,7 @@
 """What a `Params` is called on the command line, so that a file can say how to make it again."""
 
 from dataclasses import fields, replace
+from typing import Any
 
 from ..golden_model.params import VARIANTS, Params
 
@@ -17,9 +18,12 @@ def scheduler_name(params: Params) -> str:
 
 
 def describe(params: Params) -> str:
+    delay = params.delay_epochs
     return (
         f"{scheduler_name(params)}: {params.tors} ToRs, {params.planes} planes, "
         f"window {params.window}, knock-out {params.knockout}"
+        + f", {params.topology}" * (params.topology != Params.topology)
+        + f", messages of {delay} epochs" * (delay > 1)
     )
 
 
@@ -33,11 +37,12 @@ def flags(params: Params) -> list[str]:
     for name, key in SETTINGS.items():
         value = getattr(params, name)
         if name not in _SIZES and value != getattr(defaults, name):
-            words += ["--set", f"{key}={_spell(name, value)}"]
+            text = _spell(name, value)
+            words += ["--topology", text] if key == "topology" else ["--set", f"{key}={text}"]
     return words
 
 
-def _spell(name: str, value: int) -> str:
+def _spell(name: str, value: Any) -> str:
     if name.endswith("_ps"):
         return f"{value}ps" if value % 1000 else f"{value // 1000}ns"
     return f"{value}Gbps" if name.endswith("_gbps") else str(value).lower()

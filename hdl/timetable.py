@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..golden_model.generator import WARM_UP_STEPS
 from ..golden_model.params import Params
 from .sizes import booked_digits, row_bits
@@ -170,6 +172,7 @@ def cycle_counts(params: Params) -> CycleCounts:
 
 def budget_cycles(params: Params) -> int:
     """From the last interval's first message in to the first interval's last message out."""
-    peers = params.tors - 1
-    first, last = min(params.planes, peers), (peers - 1) % params.planes + 1
-    return (last - 1) + cycle_counts(params).message + (first - 1)
+    intervals, _ = params.wiring.links()
+    np.fill_diagonal(intervals, -1)
+    first, last = ((intervals == index).sum(axis=1).max() for index in (0, params.intervals - 1))
+    return int(max(last - 1, 0) + cycle_counts(params).message + max(first - 1, 0))

@@ -26,6 +26,8 @@ UNUSUAL = Params(
     piggyback=False,
     threshold_piggybacks=5,
     queue_lead_ps=320_000,
+    message_epochs=3,
+    topology="thin-clos",
 )
 
 

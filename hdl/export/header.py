@@ -9,7 +9,16 @@ from amaranth.lib.data import ArrayLayout, Layout
 from ...golden_model.params import Params
 from .interfaces import Outline, Port
 
-_PARAMETERS = ("tors", "planes", "window", "knockout", "slot_bytes", "threshold_bytes")
+_PARAMETERS = (
+    "tors",
+    "planes",
+    "window",
+    "knockout",
+    "delay_epochs",
+    "intervals",
+    "slot_bytes",
+    "threshold_bytes",
+)
 
 _EXPLANATION = """\
 //
