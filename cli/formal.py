@@ -14,7 +14,7 @@ from .options import CoreScheduler, Json
 
 if TYPE_CHECKING:
     from ..synth.formal.catalog import Proving, Refuting
-    from ..synth.formal.check import Counterexample
+    from ..synth.formal.prover.check import Counterexample
 
 _SIZES = ("tors", "planes", "window", "knockout", "weight_bits")
 

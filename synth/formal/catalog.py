@@ -9,8 +9,8 @@ from ...cocotb_tests.mutants import MUTANTS
 from ...extras import require_extra
 from ...golden_model.errors import unknown_name
 from ...golden_model.params import Params
-from . import generator, grant, network, output_side, sampler, scheduler
-from .check import Build, Counterexample, Verdict, prove, refute
+from .claims import generator, grant, network, output_side, sampler, scheduler
+from .prover.check import Build, Counterexample, Verdict, prove, refute
 
 _SMALL = {"tors": 5, "planes": 2, "window": 6, "knockout": 2, "weight_bits": 3}
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from amaranth import Cat, ClockDomain, Const, Module, Mux, Shape, Signal, Value
 from amaranth.back.rtlil import convert
 
-from ...cocotb_tests.kit.planting import Mutant, planted
-from ...golden_model.params import Params
+from ....cocotb_tests.kit.planting import Mutant, planted
+from ....golden_model.params import Params
 from .design import Design
 
 ANY_INIT = "any_init"

@@ -2,9 +2,9 @@
 
 from amaranth import Cat, Mux, Signal, Value
 
-from ...golden_model.params import QUEUE_BITS, WEIGHT_UNIT_BITS
-from .design import Design
-from .harness import Harness
+from ....golden_model.params import QUEUE_BITS, WEIGHT_UNIT_BITS
+from ..prover.design import Design
+from ..prover.harness import Harness
 
 # Cycles from an update's transfer. A wrong figure here makes a lemma fail, never a claim pass.
 _QUEUE_WRITTEN, _BOOKINGS_COUNTED, _BOOKINGS_WRITTEN, _QUEUE_READ = 2, 3, 4, 4

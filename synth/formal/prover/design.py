@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from amaranth import Fragment, Signal, Value
 
-from ...golden_model.errors import CheckFailed
+from ....golden_model.errors import CheckFailed
 
 
 class RamPorts(NamedTuple):

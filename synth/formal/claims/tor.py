@@ -4,9 +4,9 @@ from typing import Any
 
 from amaranth import Cat, Const, Mux, Signal, Value
 
-from ...golden_model.generator import RANDOM_BITS
-from ...golden_model.params import Params
-from .harness import Harness, within
+from ....golden_model.generator import RANDOM_BITS
+from ....golden_model.params import Params
+from ..prover.harness import Harness, within
 
 
 def epochs_ahead(params: Params, slot: Any) -> Any:

@@ -1,7 +1,7 @@
 """The generator: whatever the random number, the point lies below its bound."""
 
-from ...golden_model.generator import RANDOM_BITS
-from .harness import Harness
+from ....golden_model.generator import RANDOM_BITS
+from ..prover.harness import Harness
 
 BELOW = "the random point lies below its bound"
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from amaranth import Signal, Value
 
-from .harness import within
+from ..prover.harness import within
 from .tor import Tor, granted_epoch
 from .window import WindowView
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from amaranth import Mux, Signal, Value
 
+from ..prover.harness import within
 from .grant import GrantWatch
-from .harness import within
 from .tor import Tor, calendar_bits, granted_epoch, on_calendar
 from .transmitter import TransmitterWatch
 from .window import WindowView

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ...cocotb_tests.kit.planting import Mutant
-from ...golden_model.params import Params
+from ....cocotb_tests.kit.planting import Mutant
+from ....golden_model.params import Params
 from .circuit import Circuit
 from .harness import Harness
 from .induction import Goal, unproved

@@ -6,9 +6,9 @@ from operator import or_
 
 from amaranth import Cat, Const, Signal, Value
 
-from ...golden_model.message import EPOCH_BITS
-from ...golden_model.params import Params
-from .harness import Harness, within
+from ....golden_model.message import EPOCH_BITS
+from ....golden_model.params import Params
+from ..prover.harness import Harness, within
 from .input_side import InputWatch
 from .output_side import Asker, OutputWatch
 from .tor import Tor, epochs_ahead, granted_epoch, on_calendar

@@ -4,8 +4,8 @@ import re
 import tempfile
 from pathlib import Path
 
-from ...golden_model.errors import CheckFailed
-from ..tools import run_tool
+from ....golden_model.errors import CheckFailed
+from ...tools import run_tool
 from .circuit import Circuit
 from .harness import ANY_INIT
 

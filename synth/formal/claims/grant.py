@@ -5,8 +5,8 @@ from typing import Any
 
 from amaranth import Mux, Signal, Value
 
-from .design import Design
-from .harness import Harness
+from ..prover.design import Design
+from ..prover.harness import Harness
 
 EARLIEST = "a grant is for the earliest slot that both sides have free"
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from amaranth import Cat, Mux, Signal, Value
 
-from .design import Design
-from .harness import Harness
+from ..prover.design import Design
+from ..prover.harness import Harness
 
 
 class Node(NamedTuple):

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 from amaranth import Cat, Mux, Signal, Value
 
-from ...golden_model.generator import RANDOM_BITS
+from ....golden_model.generator import RANDOM_BITS
+from ..prover.design import Design
+from ..prover.harness import Harness
 from .backlog import WeightWatch
-from .design import Design
-from .harness import Harness
 from .tor import any_tor
 from .tree import TreeWatch
 

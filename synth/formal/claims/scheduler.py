@@ -2,8 +2,8 @@
 
 from amaranth import Signal
 
-from ...golden_model.message import EPOCH_BITS
-from .harness import Harness
+from ....golden_model.message import EPOCH_BITS
+from ..prover.harness import Harness
 from .input_side import InputWatch
 from .output_side import OutputWatch
 from .tor import Tor, any_tor

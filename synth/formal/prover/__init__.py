@@ -1,0 +1,1 @@
+"""A prover by induction for Amaranth designs. It knows nothing of this RTL."""
