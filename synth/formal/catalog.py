@@ -1,6 +1,6 @@
 """The proofs, their sizes, and the bugs on which each must fail."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,18 +10,30 @@ from ...extras import require_extra
 from ...golden_model.errors import unknown_name
 from ...golden_model.params import Params
 from .claims import generator, grant, network, output_side, sampler, scheduler
-from .prover.check import Build, Counterexample, Verdict, prove, refute
+from .claims.rtl import RtlHarness
+from .prover.check import Counterexample, Verdict, prove, refute
 
 _SMALL = {"tors": 5, "planes": 2, "window": 6, "knockout": 2, "weight_bits": 3}
 
 
 class Proof(NamedTuple):
-    build: Build
+    build: Callable[[RtlHarness], None]
     full_sizes: dict[str, int]
     """Where they differ from the scheduler's defaults."""
     quick_sizes: dict[str, int]
     bugs: dict[Mutant, str]
     """Each with the claim that it must break."""
+
+    def prove(self, params: Params, bug: Mutant | None = None) -> Verdict:
+        harness = RtlHarness(params, bug)
+        self.build(harness)
+        return prove(harness)
+
+    def refute(self, params: Params, bug: Mutant | None, claim: str) -> Counterexample | None:
+        """No signal is cut, so the counterexample is a run of the real RTL."""
+        harness = RtlHarness(params, bug, cuts=False)
+        self.build(harness)
+        return refute(harness, claim)
 
 
 def _bug(name: str) -> Mutant:
@@ -95,11 +107,11 @@ def run_proofs(variant: str, names: Sequence[str], quick: bool) -> Iterator[Prov
         proof = PROOFS[name]
         small = replace(defaults, **proof.quick_sizes)  # type: ignore[arg-type]
         params = small if quick else replace(defaults, **proof.full_sizes)  # type: ignore[arg-type]
-        yield Proving(name, params, prove(proof.build, params))
+        yield Proving(name, params, proof.prove(params))
         for bug, claim in () if quick else proof.bugs.items():
-            yield Refuting(name, small, bug.name, refute(proof.build, small, bug, claim))
+            yield Refuting(name, small, bug.name, proof.refute(small, bug, claim))
         # Advertisements need a divided window, so the informed scheduler has no other.
         if name == "network" and not small.advert_slots:
             undivided = replace(small, divided=False)
-            hazard = refute(proof.build, undivided, None, network.BOOKED_ONCE)
+            hazard = proof.refute(undivided, None, network.BOOKED_ONCE)
             yield Refuting(name, undivided, "undivided-window", hazard)

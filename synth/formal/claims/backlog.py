@@ -4,7 +4,7 @@ from amaranth import Cat, Mux, Signal, Value
 
 from ....golden_model.params import QUEUE_BITS, WEIGHT_UNIT_BITS
 from ..prover.design import Design
-from ..prover.harness import Harness
+from .rtl import RtlHarness
 
 # Cycles from an update's transfer. A wrong figure here makes a lemma fail, never a claim pass.
 _QUEUE_WRITTEN, _BOOKINGS_COUNTED, _BOOKINGS_WRITTEN, _QUEUE_READ = 2, 3, 4, 4
@@ -16,7 +16,9 @@ class WeightWatch:
     After a reset, `wipes` marks the update that clears `dst`, and `wiped` the cycles after it.
     """
 
-    def __init__(self, h: Harness, sampler: Design, dst: Value, wipes: Value, wiped: Value) -> None:
+    def __init__(
+        self, h: RtlHarness, sampler: Design, dst: Value, wipes: Value, wiped: Value
+    ) -> None:
         self._h, self._sampler, self._dst = h, sampler, dst
         params, self._backlog = h.params, sampler.part("backlog")
         self._most_booked = params.planes * (params.window + 2)
@@ -102,7 +104,7 @@ def _agree(kept: Value, whole: Value) -> Value:
     return kept == Cat(whole[: len(kept) - 1], whole[len(kept) - 1 :].any())
 
 
-def _weigh(h: Harness, voq_bytes: Value, booked: Value) -> Value:
+def _weigh(h: RtlHarness, voq_bytes: Value, booked: Value) -> Value:
     params = h.params
     backlog = h.wire(voq_bytes - params.slot_bytes * booked)
     kibibytes = h.wire((backlog + (1 << WEIGHT_UNIT_BITS) - 1) >> WEIGHT_UNIT_BITS)

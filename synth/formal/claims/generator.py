@@ -1,14 +1,14 @@
 """The generator: whatever the random number, the point lies below its bound."""
 
 from ....golden_model.generator import RANDOM_BITS
-from ..prover.harness import Harness
+from .rtl import RtlHarness
 
 BELOW = "the random point lies below its bound"
 
 _DIGIT_BITS = 2
 
 
-def generator(h: Harness) -> None:
+def generator(h: RtlHarness) -> None:
     params, hdl = h.params, h.hdl("generator")
     design = h.add("generator", hdl.Generator(params.id_bits, params.weight_bits + params.id_bits))
     ports = design.ports

@@ -6,12 +6,12 @@ from typing import Any
 from amaranth import Mux, Signal, Value
 
 from ..prover.design import Design
-from ..prover.harness import Harness
+from .rtl import RtlHarness
 
 EARLIEST = "a grant is for the earliest slot that both sides have free"
 
 
-def grant(h: Harness) -> None:
+def grant(h: RtlHarness) -> None:
     """Any requests, starts and back-pressure, but one request at most from a ToR in a round."""
     design = h.add("grant", h.hdl("grant").GrantLogic(h.params))
     logic = design.ports
@@ -33,7 +33,7 @@ def earliest(slots: Value) -> Value:
 class GrantWatch:
     """Follows the grant logic's ports, and in full what it does for each of `peers`."""
 
-    def __init__(self, h: Harness, design: Design, peers: list[Any]) -> None:
+    def __init__(self, h: RtlHarness, design: Design, peers: list[Any]) -> None:
         self._h, self._design, self._logic = h, design, design.ports
         logic, params = design.ports, h.params
         self._depth = h.hdl("grant").FIRST_GRANT_CYCLES + 2

@@ -8,9 +8,10 @@ from amaranth import Cat, Const, Signal, Value
 
 from ....golden_model.message import EPOCH_BITS
 from ....golden_model.params import Params
-from ..prover.harness import Harness, within
+from ..prover.harness import within
 from .input_side import InputWatch
 from .output_side import Asker, OutputWatch
+from .rtl import RtlHarness
 from .tor import Tor, epochs_ahead, granted_epoch, on_calendar
 from .transmitter import TransmitterWatch
 
@@ -23,7 +24,7 @@ _LINK_DEPTH = 3
 class _Node:
     """A ToR, with everything proved of it that holds whatever the others do."""
 
-    def __init__(self, h: Harness, tor_id: int) -> None:
+    def __init__(self, h: RtlHarness, tor_id: int) -> None:
         self.id = tor_id
         self.peers = [peer for peer in range(h.params.tors) if peer != tor_id]
         with h.scope(f"tor {tor_id}"):
@@ -44,7 +45,7 @@ class _Node:
         return self.tor.h.wire(reduce(or_, self.input.granted[plane]))
 
 
-def network(h: Harness) -> None:
+def network(h: RtlHarness) -> None:
     """All ToRs start cold, and get each strobe together once all are ready."""
     nodes = [_Node(h, tor_id) for tor_id in range(h.params.tors)]
     strobe = h.wire(Cat(node.ports.epoch.ready for node in nodes).all() & h.free())
@@ -77,7 +78,7 @@ def network(h: Harness) -> None:
                 _watch_plane(h, nodes, plane)
 
 
-def _link(h: Harness, nodes: list[_Node], receiver: _Node) -> None:
+def _link(h: RtlHarness, nodes: list[_Node], receiver: _Node) -> None:
     """A sender may be held up for any time. Of two messages at once, one is lost."""
     rx = receiver.ports.rx
     h.m.d.sync += rx.valid.eq(0)
@@ -90,7 +91,7 @@ def _link(h: Harness, nodes: list[_Node], receiver: _Node) -> None:
         h.cover("a grant is lost", sends & lost & tx.p.message.granted.as_value().any())
 
 
-def _watch_plane(h: Harness, nodes: list[_Node], plane: int) -> None:
+def _watch_plane(h: RtlHarness, nodes: list[_Node], plane: int) -> None:
     for node in nodes:
         _watch_bookings(h, node, plane)
     for src, dst in permutations(nodes, 2):
@@ -100,7 +101,7 @@ def _watch_plane(h: Harness, nodes: list[_Node], plane: int) -> None:
     h.cover("all ToRs send at once", Cat(_sends(node, plane) for node in nodes).all())
 
 
-def _watch_bookings(h: Harness, node: _Node, plane: int) -> None:
+def _watch_bookings(h: RtlHarness, node: _Node, plane: int) -> None:
     tor, rx, window, params = node.tor, node.ports.rx, node.input.window, h.params
     arrives = rx.valid & rx.ready & rx.p.granted[plane]
     epoch, booked = h.wire(granted_epoch(params, arrives, rx.p.slot[plane])), node.booked(plane)
@@ -123,7 +124,7 @@ def _watch_bookings(h: Harness, node: _Node, plane: int) -> None:
     h.lemma("a request speaks of unbooked slots", has_drawn, (requested & booked) == 0, depth)
 
 
-def _watch_pair(h: Harness, src: _Node, dst: _Node, plane: int) -> None:
+def _watch_pair(h: RtlHarness, src: _Node, dst: _Node, plane: int) -> None:
     """From `src`'s request, over the next strobe, to `dst`'s grant."""
     asker, request = dst.asker(plane, src), src.transmitter.requests[plane]
     was_sent = dst.tor.heard[src.id] & (request.dst == dst.id) & (request.free == asker.asks)
@@ -140,7 +141,7 @@ def _watch_pair(h: Harness, src: _Node, dst: _Node, plane: int) -> None:
     h.lemma("a grant arrives as it was made", True, arrived, _LINK_DEPTH)
 
 
-def _watch_port(h: Harness, node: _Node, others: list[_Node], plane: int) -> None:
+def _watch_port(h: RtlHarness, node: _Node, others: list[_Node], plane: int) -> None:
     matching = node.ports.matching
     calendars = [node.asker(plane, src).granted for src in others]
     h.lemma(
@@ -163,7 +164,7 @@ def _sends(src: _Node, plane: int, dst: _Node | None = None) -> Value:
     return src.ports.matching.valid & peer.valid & (dst is None or peer.tor == dst.id)
 
 
-def _narrate(h: Harness, node: _Node, epoch: Value) -> None:
+def _narrate(h: RtlHarness, node: _Node, epoch: Value) -> None:
     rx = node.ports.rx
     for plane in range(h.params.planes):
         about, arrives = (h.params, node.id, plane), rx.valid & rx.ready

@@ -7,8 +7,8 @@ from amaranth import Cat, Mux, Signal, Value
 
 from ....golden_model.generator import RANDOM_BITS
 from ..prover.design import Design
-from ..prover.harness import Harness
 from .backlog import WeightWatch
+from .rtl import RtlHarness
 from .tor import any_tor
 from .tree import TreeWatch
 
@@ -24,7 +24,7 @@ class _Rounds(NamedTuple):
     """Since the last start, or else the reset. It stops once nothing more is timed."""
 
 
-def sampler(h: Harness) -> None:
+def sampler(h: RtlHarness) -> None:
     """One destination and one plane are watched, which may be any."""
     params = h.params
     design = h.add("sampler", h.hdl("sampler").Sampler(params))
@@ -45,7 +45,7 @@ def sampler(h: Harness) -> None:
         _watch_request(h, design.ports.requests, weights, dst, plane)
 
 
-def _follow_rounds(h: Harness, ports: Any) -> _Rounds:
+def _follow_rounds(h: RtlHarness, ports: Any) -> _Rounds:
     m, hdl = h.m, h.hdl("sampler")
     startup, latency = hdl.sampler_startup(h.params), hdl.sampler_latency(h.params)
     starts, started, busy = h.wire(ports.start.valid & ports.start.ready), Signal(), Signal()
@@ -60,7 +60,7 @@ def _follow_rounds(h: Harness, ports: Any) -> _Rounds:
     return _Rounds(starts, started, busy, cycle)
 
 
-def _watch_weights(h: Harness, design: Design, dst: Value, rounds: _Rounds) -> WeightWatch:
+def _watch_weights(h: RtlHarness, design: Design, dst: Value, rounds: _Rounds) -> WeightWatch:
     _, started, busy, cycle = rounds
     wipes, wiped = ~started & (cycle == dst + 1), h.wire(started | (cycle > dst + 1))
     weights = WeightWatch(h, design, dst, wipes, wiped)
@@ -74,7 +74,7 @@ def _watch_weights(h: Harness, design: Design, dst: Value, rounds: _Rounds) -> W
     return weights
 
 
-def _drive(h: Harness, design: Design) -> None:
+def _drive(h: RtlHarness, design: Design) -> None:
     ports = design.ports
     h.m.d.comb += [
         ports.tor_id.eq(any_tor(h)),
@@ -97,7 +97,7 @@ def _drive(h: Harness, design: Design) -> None:
 
 
 def _watch_draw(
-    h: Harness, design: Design, tree: TreeWatch, dst: Value, plane: Value, starts: Value
+    h: RtlHarness, design: Design, tree: TreeWatch, dst: Value, plane: Value, starts: Value
 ) -> None:
     """From the plane's draw until its leaf has been shifted into the plane's request."""
     planes, requests = h.params.planes, design.ports.requests.p
@@ -135,7 +135,7 @@ def _watch_draw(
 
 
 def _watch_request(
-    h: Harness, requests: Any, weights: WeightWatch, dst: Value, plane: Value
+    h: RtlHarness, requests: Any, weights: WeightWatch, dst: Value, plane: Value
 ) -> None:
     request = requests.p[plane]
     asks = h.wire(requests.valid & request.free.any() & (request.dst == dst))

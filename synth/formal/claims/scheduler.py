@@ -3,14 +3,14 @@
 from amaranth import Signal
 
 from ....golden_model.message import EPOCH_BITS
-from ..prover.harness import Harness
 from .input_side import InputWatch
 from .output_side import OutputWatch
+from .rtl import RtlHarness
 from .tor import Tor, any_tor
 from .transmitter import TransmitterWatch
 
 
-def scheduler(h: Harness) -> None:
+def scheduler(h: RtlHarness) -> None:
     peer = h.constant(h.params.id_bits)
     tor = Tor(h, "scheduler", any_tor(h), [peer])
     ports = tor.ports

@@ -6,7 +6,8 @@ from amaranth import Cat, Const, Mux, Signal, Value
 
 from ....golden_model.generator import RANDOM_BITS
 from ....golden_model.params import Params
-from ..prover.harness import Harness, within
+from ..prover.harness import within
+from .rtl import RtlHarness
 
 
 def epochs_ahead(params: Params, slot: Any) -> Any:
@@ -32,7 +33,7 @@ def granted_epoch(params: Params, valid: Value, slot: Value) -> Value:
     return on_calendar(params, Cat(valid & (slot == i) for i in range(params.request_slots)))
 
 
-def any_tor(h: Harness) -> Value:
+def any_tor(h: RtlHarness) -> Value:
     """The id of any ToR, the same in all cycles."""
     bits = h.constant(h.params.id_bits)
     return h.wire(Mux(bits < h.params.tors, bits, 0))
@@ -45,7 +46,7 @@ class Tor:
     each of `peers` is followed in full.
     """
 
-    def __init__(self, h: Harness, name: str, tor_id: Any, peers: list[Any]) -> None:
+    def __init__(self, h: RtlHarness, name: str, tor_id: Any, peers: list[Any]) -> None:
         self.h, self.id, self.peers = h, Value.cast(tor_id), peers
         params, scheduler = h.params, h.hdl("scheduler")
         self.design = h.add(name, scheduler.Scheduler(params))

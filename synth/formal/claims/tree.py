@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from amaranth import Cat, Mux, Signal, Value
 
 from ..prover.design import Design
-from ..prover.harness import Harness
+from .rtl import RtlHarness
 
 
 class Node(NamedTuple):
@@ -19,7 +19,7 @@ class Node(NamedTuple):
 class TreeWatch:
     """Follows the `path` from one leaf up to its root. `leaf` has the tree's number above it."""
 
-    def __init__(self, h: Harness, tree: Design, leaf: Value, starts: Value) -> None:
+    def __init__(self, h: RtlHarness, tree: Design, leaf: Value, starts: Value) -> None:
         self._h, self._tree, self._leaf, self._starts = h, tree, leaf, starts
         self._levels = range(h.params.id_bits)
         ports, lanes = tree.ports, len(tree.ports.row)

@@ -1,17 +1,12 @@
 """Run one proof, or hunt for a counterexample to it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
-from ....cocotb_tests.kit.planting import Mutant
-from ....golden_model.params import Params
 from .circuit import Circuit
 from .harness import Harness
 from .induction import Goal, unproved
 from .simulation import PhaseTable, Simulation
 from .solver import to_gates
-
-Build = Callable[[Harness], None]
 
 _MOST_SEEDS = 16
 
@@ -41,9 +36,7 @@ class Verdict:
         return not (self.counterexample or self.unproved or None in self.covers.values())
 
 
-def prove(build: Build, params: Params, bug: Mutant | None = None) -> Verdict:
-    harness = Harness(params, bug)
-    build(harness)
+def prove(harness: Harness) -> Verdict:
     circuit = to_gates(harness.rtlil())
     search, table = _Search(harness, circuit), PhaseTable(circuit)
     for seed in range(_MOST_SEEDS):
@@ -65,10 +58,8 @@ def prove(build: Build, params: Params, bug: Mutant | None = None) -> Verdict:
     )
 
 
-def refute(build: Build, params: Params, bug: Mutant | None, claim: str) -> Counterexample | None:
-    """Look for a run that breaks `claim`. No signal is cut, so it is a run of the real RTL."""
-    harness = Harness(params, bug, cuts=False)
-    build(harness)
+def refute(harness: Harness, claim: str) -> Counterexample | None:
+    """Look for a run from reset that breaks `claim`."""
     search = _Search(harness, to_gates(harness.rtlil()), claim)
     for seed in range(_MOST_SEEDS):
         search.run(seed)

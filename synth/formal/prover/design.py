@@ -44,7 +44,7 @@ class Design:
         return list(takewhile(names.__contains__, (f"{ram}_{i}" for i in count()))) or [ram]
 
     def word(self, ram: str, address: Any) -> Value:
-        """What a RAM of `hdl.pipeline.ram` holds. One without an address is a register."""
+        """What a RAM holds. One without an address is a register."""
         if (memory := self._memory(ram)) is None:
             return self.signal(ram)
         address_bits = (memory._data.depth - 1).bit_length()
@@ -85,4 +85,4 @@ class Design:
 
     def _missing(self, what: str) -> CheckFailed:
         owner = type(self.ports).__name__
-        return CheckFailed(f"the proofs need one {what} in {owner}; change synth/formal/ to match")
+        return CheckFailed(f"the proofs need one {what} in {owner}; change the claims to match")

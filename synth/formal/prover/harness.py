@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 from amaranth import Cat, ClockDomain, Const, Module, Mux, Shape, Signal, Value
 from amaranth.back.rtlil import convert
 
-from ....cocotb_tests.kit.planting import Mutant, planted
-from ....golden_model.params import Params
 from .design import Design
 
 ANY_INIT = "any_init"
@@ -39,8 +37,7 @@ class Harness:
     contradiction can then make a proof empty, and random simulation can reach the covers.
     """
 
-    def __init__(self, params: Params, bug: Mutant | None = None, *, cuts: bool = True) -> None:
-        self.params = params
+    def __init__(self, *, cuts: bool = True) -> None:
         self.m = Module()
         self.m.domains.sync = self._domain = ClockDomain()
         self.reset = Signal()
@@ -52,14 +49,11 @@ class Harness:
         self.assertions: list[Assertion] = []
         self.covers: dict[str, Value] = {}
         self.events: list[Event] = []
-        self._bug, self._cuts = bug, cuts
+        self._cuts = cuts
         self._scope: frozenset[str] = frozenset()
         self._histories: dict[int, list[Value]] = {}
         self._failures: list[Value] = []
         self._ports: list[Signal] = [self._domain.clk]
-
-    def hdl(self, module: str) -> Any:
-        return planted(self._bug, module)
 
     def add(self, name: str, component: Any) -> Design:
         design = Design(component)
