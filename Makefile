@@ -8,7 +8,7 @@ QPS_TOR := $(BIN)/qps-tor
 SOURCES := cli cocotb_tests golden_model hdl sim synth
 
 .DEFAULT_GOAL := help
-.PHONY: help sim test lint verilog waves synth formal mutate coverage paper bench clean compiler
+.PHONY: help sim test floors lint verilog waves synth formal mutate coverage paper bench clean compiler
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-9s %s\n", $$1, $$2 }' Makefile
@@ -21,13 +21,17 @@ sim: compiler $(READY) ## Co-simulate the RTL with the golden model, then run th
 test: compiler $(READY) ## Run all tests
 	$(BIN)/pytest -q -n auto --dist loadfile $(ARGS)
 
-# mypy needs the folders where Python finds them: inside the package qps_tor.
-lint: $(READY) ## Check style and types
+floors: compiler $(READY) ## Run the tests with the oldest versions that pyproject.toml allows
+	bash .ci/check-floors $(ARGS)
+
+# mypy and import-linter need the folders where Python finds them: inside the package qps_tor.
+lint: $(READY) ## Check style, types and the direction of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	@rm -rf build/mypy && mkdir -p build/mypy/qps_tor
 	@ln -s $(addprefix ../../../,$(wildcard qps_tor/*.py) $(SOURCES)) build/mypy/qps_tor
 	cd build/mypy && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p qps_tor
+	cd build/mypy && PYTHONPATH=../../.ci ../../$(BIN)/lint-imports --no-logo --no-cache ../../.ci/importlinter.ini
 
 verilog: $(READY) ## Write the core to build/verilog
 	@$(QPS_TOR) verilog -o build/verilog $(ARGS)
@@ -51,7 +55,7 @@ coverage: compiler $(READY) ## Report line, toggle and functional coverage of th
 paper: $(READY) ## Reproduce the paper into results/paper
 	@$(QPS_TOR) paper $(ARGS)
 
-bench: $(READY) ## Measure the simulator's speed and memory
+bench: $(READY) ## Measure speed and memory; ARGS="--against REVISION" races a git revision
 	@$(BIN)/python benchmarks/speed.py $(ARGS)
 
 clean: ## Remove .venv and build; results stay
