@@ -10,7 +10,7 @@ from ....golden_model.errors import InputError
 from ...units import TIME_SPELLINGS, TIME_UNITS_PS, format_time
 from ..flows import MAX_TIME_PS, Flows
 from .flow_parquet import ParquetFlows, is_parquet
-from .flow_text import TextFlows
+from .flow_table import TextFlows
 from .flow_values import FLOW, FlowRules
 from .names import FLOW_FORMATS, choose, plain_name
 from .spool import Spool, open_spool
