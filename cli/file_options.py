@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ..sim.traffic.readers.names import CDF_FORMATS, FLOW_FORMATS
+from ..sim.traffic.readers.registry import CDF_FORMATS, FLOW_FORMATS
 
 CdfFormat = Annotated[
     str | None,
@@ -17,7 +17,7 @@ SizeUnit = Annotated[
     str | None,
     Option(
         metavar="UNIT",
-        help="Unit of a distribution's sizes: bytes, kB, packets (1460 B), or a size like 1500B.",
+        help="Unit of a file's sizes: bytes, kB, packets (1460 B), or a size like 1500B.",
     ),
 ]
 Interpolation = Annotated[

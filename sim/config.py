@@ -15,7 +15,8 @@ from ..golden_model.errors import InputError, unknown_name
 from ..golden_model.params import VARIANTS, Params
 from ..golden_model.topology import TOPOLOGIES
 from .traffic.flows import MAX_FLOW_BYTES, MAX_TIME_PS
-from .traffic.readers.names import CDF_FORMATS, FLOW_FORMATS, INTERPOLATIONS, choose
+from .traffic.readers.names import INTERPOLATIONS, choose
+from .traffic.readers.registry import CDF_FORMATS, FLOW_FORMATS
 from .units import (
     format_time,
     parse_bytes,

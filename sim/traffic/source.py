@@ -11,7 +11,7 @@ from .flows import Flows
 from .patterns import generate
 from .readers.distribution import load_workload
 
-_GENERATOR_KEYS = ("workload", "load", "cdf_format", "size_unit", "interpolation")
+_GENERATOR_KEYS = ("workload", "load", "cdf_format", "interpolation")
 _TRACE_KEYS = ("hosts_per_tor", "flow_format", "time_unit")
 
 
@@ -40,6 +40,7 @@ def open_source(config: Config) -> Iterator[Source]:
         hosts_per_tor=config.hosts_per_tor,
         flow_format=config.flow_format,
         time_unit=config.time_unit,
+        size_unit=config.size_unit,
     ) as trace:
         whole_ps = trace.last_start_ps - trace.first_start_ps + 1
         yield Source(

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import strategies as st
 
+from qps_tor.sim.traffic.readers.trace import open_trace
+
 SAMPLES = Path(__file__).resolve().parents[3] / "shared" / "samples"
 needs_samples = pytest.mark.skipif(not SAMPLES.is_dir(), reason="the samples are absent")
 
@@ -57,6 +59,13 @@ def damaged(draw, text):
         typed = draw(st.text("019.,;-e\"'#%[]{}=>\\ \t\nx\xb5\x7f", max_size=3))
         text = text[:place] + typed + text[place + draw(st.integers(0, 4)) :]
     return text
+
+
+def read(path, **options):
+    """The trace, and its flows as (src, dst, bytes, start_ps)."""
+    with open_trace(path, **{"tors": 128} | options) as trace:
+        columns = ([column.tolist() for column in chunk] for chunk in trace.chunks())
+        return trace, [flow for chunk in columns for flow in zip(*chunk, strict=True)]
 
 
 def write(folder, content, name="input.txt"):

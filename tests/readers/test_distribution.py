@@ -32,7 +32,7 @@ def test_published_files(name, options, mean_bytes, said):
     workload = load_workload(str(SAMPLES / "cdf" / name), **options)
     assert round(workload.distribution.mean_bytes) == mean_bytes
     assert said in workload.description and f"mean {mean_bytes:,} B" in workload.description
-    assert not workload.warnings
+    assert bool(workload.warnings) == (name.startswith(("yaps", "opera")) and not options)
 
 
 # Half of the flows average 1,000 B and half 3,000 B.
@@ -74,6 +74,10 @@ def test_ordinary_variants(folder, content):
         ("100 0.5\n300 1", {}, 0.5 * 100 + 0.5 * 200),
         ("100 0.5\n300 1", {"interpolation": "Steps"}, 200),
         ("100 0.5\n300 1", {"cdf_format": "homa"}, 200),
+        ("100,0.5\n300,1", {"cdf_format": "opera"}, 200),
+        ("100,0.5\n300,1", {"cdf_format": "opera", "interpolation": "linear"}, 150),
+        ("100 1 0.5\n300 1 1", {"size_unit": "bytes"}, 150),
+        ('"size\n(kB)",cdf\n0.1,0.5\n0.3,1', {}, 150),
         ("200.0\n100 0.5\n300 1", {}, 200),
         ("200.0\n100 0.5\n300 1", {"interpolation": "linear"}, 150),
         ("100 0.5\n300 1", {"size_unit": "KiB"}, 150 * 1024),
@@ -99,6 +103,8 @@ def test_formats_and_overrides(folder, content, options, mean_bytes):
             {},
             "line 1: mentions KB, but sizes were read as bytes",
         ),
+        ("100 1 0.5\n300 1 1", {}, "give --size-unit bytes"),
+        ("100,0.5\n300,1", {}, "linear (mean 150 B), but opera-sim reads steps (mean 200 B)"),
         ("zero 0\n5 0.5\n10 1", {}, "line 1: 'zero 0' was taken for a title"),
         ("2010 websearch\n0 0\n10 1", {}, "line 1: '2010 websearch' was taken for a title"),
         ("70\n5 0.5\n10 1", {"cdf_format": "homa"}, "line 1: the stated mean 70 is not"),
@@ -160,8 +166,11 @@ def test_misspelt_names(name, options, message):
         load_workload(name, **options)
 
 
-def test_homas_files_in_packets_get_advice(folder):
-    path = str(write(folder, "2.0\n1 0.5\n3 1", "DCTCP_MsgSizeDist.txt"))
+@pytest.mark.parametrize(
+    "name", ["DCTCP_MsgSizeDist.txt", "DCTCP-MsgSizeDist.txt", "my dctcp msg size dist.CSV"]
+)
+def test_homas_files_in_packets_get_advice(folder, name):
+    path = str(write(folder, "2.0\n1 0.5\n3 1", name))
     assert "--size-unit 1442B" in load_workload(path).warnings[0]
     workload = load_workload(path, size_unit="1442B")
     assert (workload.distribution.mean_bytes, workload.warnings) == (2884, ())

@@ -30,7 +30,7 @@ def test_lines_keep_their_numbers_across_blocks(folder, monkeypatch, encoding, b
         (b"\n\n<!DOCTYPE html>", "a web page"),
         (b"version https://git-lfs.github.com/spec/v1", "git lfs pull"),
         (b"1 2\n3\0\0\0", "line 2: a NUL byte"),
-        (b"1\n" + b"2" * 10_001 + b"\n", "line 2: longer than the limit of 10,000 characters"),
+        (b"1\n" + b"2" * 100_001 + b"\n", "line 2: longer than the limit of 100,000 characters"),
         (b"2" * 3_000_000, "line 1: longer than the limit"),
         (gzip.compress(b"1 2\n" * 100)[:-12], "gzip data is cut short"),
     ],

@@ -1,16 +1,14 @@
 import errno
 import os
 import re
-from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
 from unittest.mock import patch
 
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
-from saved_files import SAMPLES, damaged, needs_samples, saved_lines, saved_table, write
+from saved_files import SAMPLES, damaged, needs_samples, read, saved_lines, saved_table, write
 
 from qps_tor.golden_model.errors import InputError
 from qps_tor.sim.traffic.readers import spool, text
@@ -30,12 +28,6 @@ any_flows = st.lists(
     min_size=1,
     max_size=8,
 )
-
-
-def read(path, **options):
-    with open_trace(path, **{"tors": 128} | options) as trace:
-        columns = ([column.tolist() for column in chunk] for chunk in trace.chunks())
-        return trace, [flow for chunk in columns for flow in zip(*chunk, strict=True)]
 
 
 def in_order(flows):
@@ -93,6 +85,17 @@ def test_published_opera_file():
         ("2\nsrc dst pg port size start\n0 1 3 100 500 0\n2 3 3 100 20000 1.2505e-6", "HPCC"),
         ("2\n0 1 3 500 0\n2 3 3 20000 0.0000012505\n", "ConWeave"),
         ("Nodes 4\nConnections 2\n0->1 start 0 size 500\n2->3 start 1250500 size 20000", "htsim"),
+        ("0->1 msg start 0 size 500 addon\n2->3 msg 4 start 1250500 addon size 20000", "htsim"),
+        ("0->1 msg 1 start 0 size 500 addon\n2->3 msg 2 start 1250500 size 20000 addon", "htsim"),
+        ("src,dst,bytes,start_ns,\n0,1,500,0,7\n2,3,20000,1250.5,8", "CSV"),
+        ("7,0,1,500,0\n8,2,3,20000,0.0000012505", "Shale, sizes in bytes, times in s"),
+        ("src,dst,bytes,gap_ns\n0,1,500,0\n2,3,20000,1250.5", "CSV"),
+        (
+            'src,dst,bytes,"start\n(ns)",note\n0,1,500,0,"a\n\n5,6,7,8,""b"""\n2,3,20000,1250.5',
+            "CSV",
+        ),
+        ('note,src,dst,bytes,start_ns\n"5 # 6",0,1,500B,0\n5" disk,2,3,20000,1250.5', "CSV"),
+        ("a,b,c,src,dst,bytes,start_ns\nx,y,z,h0,h1,500,0\nx,y,z,h2,h3,20000,1250.5", "CSV"),
         ("0->1 id 1 start 0 size 500\n2 -> 3 size 20000 start 1250500 prio 2", "times in ps"),
     ],
 )
@@ -131,7 +134,9 @@ def test_flows_within_a_rack_are_counted_and_reported(folder):
     [
         ("1\n0 1 3 100 500 2\n\nany notes", "line 4: this line and the rest are ignored"),
         ("0 1 500 0", "if they are hosts, give --hosts-per-tor"),
-        ("0->1 start 0 size 5\n0->1 start 20 size 5", "within 20ps; .* give --time-unit"),
+        ("0->1 start 0 size 5\n0->1 start 20 size 5", "uet-htsim give --time-unit us"),
+        ("0->1 start 2000000 size 5", "uet-htsim give --time-unit us"),
+        ("0,1,5,1\n0,1,5,21", "within 20ns; .* give --time-unit"),
         (
             "Failures 1\n0->1 start 0 size 5\nfailure switch_type AGG",
             "line 1: .*failures are ignored",
@@ -177,7 +182,10 @@ def test_doubts_are_reported(folder, content, warning):
         ("0\t1\t500.000\t1.250", "line 1: '500.000' is ambiguous"),
         ("0\n0 1 3 100 5 2", "line 1: the count of flows is 0"),
         ("0,1,5\n0,1,5,0\n0,1,5,0", "line 1: the start is missing"),
-        ("0 1 3 5 0", "line 1: 5 columns .* ambiguous.* --flow-format conweave or csv"),
+        (
+            "0 1 3 5 0",
+            "line 1: 5 columns .* ambiguous.* --flow-format conweave .* or shale .* or csv",
+        ),
         ("0 0\n10 1", "line 1: found 2 columns.*--workload"),
         ("0 1 about 0\n0 1 5 0", "line 1: the size 'about' is not a number"),
         ("3\n0 1 3 100 5 2\n0 1 3 100 5 2", "line 1: counts 3 flows, but 2 follow"),
@@ -186,6 +194,10 @@ def test_doubts_are_reported(folder, content, warning):
         ("0->1 start 0 size 5\n0->1 start 0", "line 2: the size is missing"),
         ("0->1 start 0 size 0", "line 1: size 0 is htsim's endless flow"),
         ("0->1 id 1 trigger 1 size 5", "line 1: flows that wait for a trigger"),
+        ("0->1 start 0 size 5 size 6", "line 1: the size is given twice"),
+        ('src,dst,bytes,start_ns,note\n0,1,5,0,"a\nb"\n0,1,x,0,', "line 4: the size 'x'"),
+        (HEADER + "server_0,rack_1,5,0", "line 2: the dst 'rack_1' is not a number"),
+        ("src,dst,bytes,gap_s\n0,1,5,60000\n0,1,5,60000", "the gaps add up to over 100000s"),
         (HEADER + "3,3,5,0", "no flow leaves its rack"),
         (HEADER, "no flows"),
         ("", "the file is empty"),
@@ -231,6 +243,8 @@ def test_a_bad_last_line_of_a_long_file_is_found_on_opening(folder):
         "src;dst;bytes;start_ns;note\n0;1;500;0,125;x\n",
         "1\n0 1 3 100 500 2.000000001\n",
         "0->1 id 1 start 0 size 500\n",
+        HEADER + '"0", "1",5.000000000000000000e+02,1.249999999999999931e-01\n',
+        "sn,dn,flow_size,event_time_us\nserver_0,server_1,500.0,0.5\n",
     ],
 )
 def test_plain_files_are_read_in_bulk(folder, content):
@@ -259,50 +273,25 @@ def test_a_pipe_is_read_once():
     os.close(reader)
 
 
-def parquet(folder, **columns):
-    path = folder / "flows.data"
-    pq.write_table(pa.table({"SRC": [0, 2], "dst": [1, 3], "bytes": [500, 20_000]} | columns), path)
-    return path
+def test_a_quoted_line_break_may_fall_between_two_blocks(folder):
+    rows = [f'0,1,{size},0,"a\n1,0,9,9,b\n","c\nd"' for size in range(1, 40)]
+    path = write(folder, "src,dst,bytes,start_ns,x,y\n" + "\n".join(rows))
+    with patch.object(text, "_BLOCK_CHARACTERS", 47):
+        assert read(path)[1] == [(0, 1, size, 0) for size in range(1, 40)]
 
 
-@pytest.mark.parametrize(
-    "start",
-    [
-        {"start_ns": [0, 1250.5]},
-        {"start_ps": pa.array([0, 1_250_500], pa.uint32())},
-        {"start_ns": [Decimal(0), Decimal("1250.5")]},
-        {"Start (us)": ["0", "1,2505"]},
-    ],
-)
-def test_parquet_columns_of_any_type(folder, start):
-    assert read(parquet(folder, **start))[1] == TWO_FLOWS
+@given(st.integers(0, 10**22), st.integers(0, 22), st.integers(-25, 5))
+def test_times_are_rounded_exactly(folder, digits, places, exponent):
+    cell = f"{decimal(digits, places + 1)}e{exponent}"
+    start_ps = round(Fraction(cell) * 1000)
+    assume(start_ps <= 10**17)
+    assert read(write(folder, f"{HEADER}0,1,5,{cell}"))[1] == [(0, 1, 5, start_ps)]
 
 
-def test_a_parquet_duration_has_its_own_unit(folder):
-    _, flows = read(parquet(folder, start=pa.array([0, 7], pa.duration("us"))))
-    assert flows[1] == (2, 3, 20_000, 7_000_000)
-
-
-@pytest.mark.parametrize(
-    ("columns", "message"),
-    [
-        ({"start_ns": [0, None]}, "row 2: the start is missing"),
-        ({"start_ns": [float("nan"), 0]}, "row 1: the start 'nan' is not a number"),
-        ({"start_ns": [0, 0], "dst": [1, 128]}, "row 2: the dst 128 is out of range"),
-        ({"start_ns": [[0], [1]]}, "row 1: the start .* is not a number"),
-        ({"start": [0, 0]}, "give --time-unit"),
-        ({}, "no column 'start_ns'"),
-    ],
-)
-def test_parquet_mistakes(folder, columns, message):
-    with pytest.raises(InputError, match=rf"flows\.data.*{message}"):
-        read(parquet(folder, **columns))
-
-
-def test_parquet_that_is_cut_short(folder):
-    content = parquet(folder, start_ns=[0, 1]).read_bytes()[:-20]
-    with pytest.raises(InputError, match=r"cannot read .* as Parquet"):
-        read(write(folder, content))
+def test_half_a_picosecond_goes_to_the_even_one(folder):
+    cells = ["0.0005", "0.0015", "0.0025", "0.00250000000000000000000001"]
+    _, flows = read(write(folder, HEADER + "".join(f"0,1,5,{cell}\n" for cell in cells)))
+    assert [flow[3] for flow in flows] == [0, 2, 2, 3]
 
 
 @given(st.data(), any_flows, st.permutations(range(4)))

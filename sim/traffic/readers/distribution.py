@@ -1,4 +1,4 @@
-"""Flow-size distributions: built in, or from HPCC, TrafficGenerator, Homa, YAPS or opera-sim."""
+"""Flow-size distributions: built in, or from a file."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -8,31 +8,24 @@ from math import isclose
 from pathlib import Path
 from typing import NamedTuple
 
-from ....golden_model.errors import InputError, unknown_name
-from ...units import SIZE_SPELLINGS, parse_bytes, read_numeral
+from ....golden_model.errors import InputError
+from ...units import read_numeral
 from ..flows import MAX_FLOW_BYTES
 from ..workloads import WORKLOADS, SizeDistribution
 from . import table
-from .names import CDF_FORMATS, INTERPOLATIONS, check_workload, choose, plain_name
+from .names import INTERPOLATIONS, SIZE_UNITS, check_workload, choose, plain_name, size_unit_bytes
+from .registry import CDF_FORMATS
 from .table import Columns, NumberStyle, Row
 from .text import error_at, excerpt, located, read_blocks
 
 MAX_POINTS = 100_000
 _MAX_CHARACTERS = 8_000_000
-_PACKET_BYTES = 1460
 _ROUNDING = 1e-5
 """How far from 1 a distribution may end, for the digits that its file left out."""
+_MEANS_APART = 0.02
+"""From where on it matters whether a file is read as steps."""
 
-_LAYOUTS = {
-    "hpcc": "HPCC (size, percent)",
-    "trafficgenerator": "TrafficGenerator (size, fraction)",
-    "opera": "opera-sim (size, fraction)",
-    "homa": "Homa (mean, then size, fraction)",
-    "yaps": "YAPS (size, unused, fraction)",
-}
-_UNITS = {name: scale for name, scale in SIZE_SPELLINGS.items() if name not in "kmgt"}
-_UNITS |= dict.fromkeys(("packet", "packets", "pkt", "pkts"), _PACKET_BYTES)
-_SIZE_WORDS = {"size", "sizes", "flowsize", "length", *_UNITS} - {"b"}
+_SIZE_WORDS = {"size", "sizes", "flowsize", "length", *SIZE_UNITS} - {"b"}
 _OTHER_UNITS = {"bits", "kbit", "kbits", "mbit", "mbits", "cells", "segments", "mss", "mtu"}
 _PERCENT_WORDS = {"%", "percent", "percentage", "pct"}
 _CUMULATIVE_WORDS = {"cdf", "ecdf", "cum", "cumulative", "percentile", "quantile"}
@@ -75,19 +68,9 @@ def load_workload(
             raise InputError(f"--cdf-format and --size-unit are for files, but {name} is built in")
         sizes, fractions = WORKLOADS[name].sizes_bytes, WORKLOADS[name].fractions
         return _workload(f"{name}: built in, sizes in bytes", sizes, fractions, interpolation)
-    unit_bytes = None if size_unit is None else _unit_bytes(size_unit)
+    unit_bytes = size_unit_bytes(size_unit)
     check_workload(name_or_path)
     return _DistributionFile(Path(name_or_path), cdf_format, unit_bytes).read(interpolation)
-
-
-def _unit_bytes(size_unit: str) -> int:
-    name = plain_name(size_unit)
-    if name.isalpha() and name not in _UNITS:
-        raise unknown_name("--size-unit", size_unit, ("bytes", "kB", "KiB", "MB", "MiB", "packets"))
-    unit_bytes = _UNITS.get(name) or parse_bytes(size_unit)
-    if not 0 < unit_bytes <= MAX_FLOW_BYTES:
-        raise InputError(f"--size-unit must be from 1 to {MAX_FLOW_BYTES:,} bytes, not {size_unit}")
-    return unit_bytes
 
 
 def _distribution(
@@ -122,7 +105,7 @@ class _DistributionFile:
         self.path = path
         self.warnings: list[str] = []
         blocks = read_blocks(path, max_characters=_MAX_CHARACTERS)
-        rows = chain.from_iterable(map(table.rows_of, blocks))
+        rows = table.rows_of(blocks)
         head = table.take_head(rows)
         self.separator = table.find_separator(head)
         self.preamble, self.rows = self._divide(head, rows)
@@ -130,7 +113,9 @@ class _DistributionFile:
             table.split_cells(row.text, self.separator) for row in self.rows[: table.SAMPLE_ROWS]
         ]
         self.filled = table.filled_columns(sample)
-        self.format = cdf_format or ("yaps" if self._has_unused_column(sample) else None)
+        self.format = cdf_format or (
+            _first_with("unused") if self._has_unused_column(sample) else ""
+        )
         self.format_is_given = cdf_format is not None
         self.header = self._find_header()
         self.columns = self._find_columns()
@@ -157,13 +142,18 @@ class _DistributionFile:
         fractions = [point.share / points[-1].share for point in points]
         step_mean = _distribution(sizes, fractions, "step").mean_bytes
         has_mean = self._check_stated_mean(step_mean, style)
-        layout = self.format or ("homa" if has_mean else self._two_column_format(total))
+        layout = CDF_FORMATS[self.format or self._recognise(total, has_mean)]
+        # Anybody's CSV looks like opera-sim's, so only its name or a mean makes steps.
+        is_sure = self.format_is_given or has_mean
+        if not interpolation and not is_sure and layout.interpolation == "step":
+            self._doubt_linear(_distribution(sizes, fractions, "linear").mean_bytes, step_mean)
         unit = "bytes" if self.unit_bytes == 1 else f"units of {self.unit_bytes:,} B"
+        columns = "mean, then " * layout.begins_with_mean + re.sub("[ ,]", ", ", layout.columns)
         workload = _workload(
-            f"{self.path}: {_LAYOUTS[layout]}, sizes in {unit}",
+            f"{self.path}: {layout.title} ({columns}), sizes in {unit}",
             sizes,
             fractions,
-            interpolation or ("step" if layout == "homa" else "linear"),
+            interpolation or (layout.interpolation if is_sure else "linear"),
             self.warnings,
         )
         if workload.distribution.mean_bytes < 1:
@@ -207,7 +197,7 @@ class _DistributionFile:
         if len(names) < width or (may_be_prose and len(names) > width):
             return None
         header = _read_header(names)
-        if header and self.format == "yaps" and header.places != (self.filled[0], self.filled[-1]):
+        if header and self._has("unused") and header.places != (self.filled[0], self.filled[-1]):
             return None
         return header
 
@@ -215,7 +205,7 @@ class _DistributionFile:
         if self.header:
             return Columns(self.separator, self.header.width, self.header.places)
         width, first = len(self.filled), self.rows[0]
-        if width == (3 if self.format == "yaps" else 2):
+        if width == (3 if self._has("unused") else 2):
             return Columns(self.separator, self.filled[-1] + 1, (self.filled[0], self.filled[-1]))
         cause = f"found {width} columns in {excerpt(first.text)}"
         if self.format:
@@ -243,10 +233,15 @@ class _DistributionFile:
             if other := _OTHER_UNITS.intersection(table.words_of(row.text)):
                 cause = f"cannot tell the bytes in a size given in {min(other)}; give --size-unit"
                 raise error_at(self.path, row.line, cause)
-        if self.format == "yaps":
-            return _PACKET_BYTES
-        if self.path.name.startswith("DCTCP_MsgSizeDist"):
-            # Nothing in these two files says so; Homa's simulator knows it of them.
+        if self.format and (unit_bytes := CDF_FORMATS[self.format].unit_bytes) > 1:
+            if not self.format_is_given:
+                self.warnings.append(
+                    f"{self.path}: sizes were read as packets of {unit_bytes:,} B, as in YAPS; "
+                    "if they are bytes, as in the scripts of PIAS and Homa, give --size-unit bytes"
+                )
+            return unit_bytes
+        if "dctcpmsgsizedist" in re.sub(r"[\W_]", "", plain_name(self.path.name)):
+            # Nothing in these files says so; Homa's simulator knows it of them.
             self._warn(1, "Homa's DCTCP files count packets, not bytes; give --size-unit 1442B")
         for row in self.preamble:
             if mention := re.search(r"\b([kMG]i?B|packets|pkts)\b", row.text, re.IGNORECASE):
@@ -269,7 +264,7 @@ class _DistributionFile:
 
     def _point(self, row: Row, cells: list[str], style: NumberStyle) -> _Point:
         with located(self.path, row.line):
-            size_bytes = style.read(cells[0], "size", _UNITS, self.unit_bytes)
+            size_bytes = style.read(cells[0], "size", SIZE_UNITS, self.unit_bytes)
             share = style.read(cells[1], "cumulative probability", {"%": 1}, 1)
         if size_bytes > MAX_FLOW_BYTES:
             cause = f"the size {cells[0]} is over the limit of {MAX_FLOW_BYTES:,} bytes"
@@ -290,7 +285,7 @@ class _DistributionFile:
     def _find_total(self, points: list[_Point], marked_percent: bool) -> int:
         """What the distribution ends at: 1 or 100."""
         totals: tuple[int, ...] = (1, 100)
-        if marked_percent or self.format == "hpcc":
+        if marked_percent or self._has("percent"):
             totals = (100,)
         elif self.format_is_given:
             totals = (1,)
@@ -314,27 +309,51 @@ class _DistributionFile:
             if cell is None:
                 continue
             with located(self.path, row.line):
-                stated = float(style.read(cell, "mean", _UNITS, self.unit_bytes))
+                stated = float(style.read(cell, "mean", SIZE_UNITS, self.unit_bytes))
             if isclose(stated, step_mean, rel_tol=0.01):
                 return True
-            if self.format is None and stated != len(self.rows) * self.unit_bytes:
+            if not self.format and stated != len(self.rows) * self.unit_bytes:
                 raise error_at(
                     self.path,
                     row.line,
                     f"{cell} stands alone, but is not the mean that a Homa file begins with "
-                    f"({step_mean / self.unit_bytes:,.1f}); complete the row, or give --cdf-format",
+                    f"({step_mean / self.unit_bytes:,.1f}); complete the row, or if it is a mean "
+                    "give --cdf-format homa",
                 )
-            if self.format == "homa":
+            if self.format and CDF_FORMATS[self.format].begins_with_mean:
                 self._warn(row.line, f"the stated mean {cell} is not that of the points")
         return False
 
-    def _two_column_format(self, total: int) -> str:
-        if total == 100:
-            return "hpcc"
-        return "opera" if self.separator == "," else "trafficgenerator"
+    def _has(self, column: str) -> bool:
+        return bool(self.format) and column in CDF_FORMATS[self.format].columns
+
+    def _recognise(self, total: int, has_mean: bool) -> str:
+        """The format that the file is most like."""
+
+        def likeness(name: str) -> tuple[bool, ...]:
+            known = CDF_FORMATS[name]
+            return (
+                known.begins_with_mean == has_mean,
+                ("percent" in known.columns) == (total == 100),
+                ("," in known.columns) == (self.separator == ","),
+            )
+
+        return max(CDF_FORMATS, key=likeness)
+
+    def _doubt_linear(self, linear_mean: float, step_mean: float) -> None:
+        if not self.header and not isclose(linear_mean, step_mean, rel_tol=_MEANS_APART):
+            self.warnings.append(
+                f"{self.path}: read as linear (mean {linear_mean:,.0f} B), but opera-sim reads "
+                f"steps (mean {step_mean:,.0f} B); for those give --cdf-format opera or "
+                "--interpolation step"
+            )
 
     def _warn(self, line: int, cause: str) -> None:
         self.warnings.append(f"{self.path}, line {line}: {cause}")
+
+
+def _first_with(column: str) -> str:
+    return next(name for name, known in CDF_FORMATS.items() if column in known.columns)
 
 
 def _read_header(names: list[str]) -> _Header | None:
@@ -349,5 +368,7 @@ def _read_header(names: list[str]) -> _Header | None:
         sizes, shares = [0], [1]
     if len(sizes) != 1 or len(shares) != 1:
         return None
-    unit_bytes = max((_UNITS[word] for word in words[sizes[0]] if word in _UNITS), default=None)
+    unit_bytes = max(
+        (SIZE_UNITS[word] for word in words[sizes[0]] if word in SIZE_UNITS), default=None
+    )
     return _Header(len(names), (sizes[0], shares[0]), unit_bytes)

@@ -1,267 +1,160 @@
-"""Flow lists in text: our CSV, and those of HPCC, ConWeave, htsim and opera-sim."""
+"""Flow lists that are tables in text, with a header or in the layout of another simulator."""
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import chain, islice
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
 from ....golden_model.errors import InputError
-from ...units import TIME_UNITS_PS, parse_count
-from . import htsim, table
-from .flow_values import FLOW, Flow, FlowRules, find_columns, read_header, unit_unknown
+from ...units import format_time
+from ..flows import MAX_TIME_PS
+from . import table
+from .flow_file import Count, FlowFile, RowSyntax, read_rows
+from .flow_values import COLUMNS, find_columns, read_header, unit_unknown
+from .layouts import choose_layout, column_names, formats_of_width
+from .registry import FLOW_FORMATS
+from .scan import scan
 from .spool import Records
 from .table import SPACES, Columns, Row
-from .text import Block, error_at, excerpt, located, read_blocks
+from .text import excerpt, located
 
 
-class _Layout(NamedTuple):
-    width: int
-    places: tuple[int, ...]
-    time_unit: str
+def read(file: FlowFile) -> Iterator[Records]:
+    flows = _Table(file)
+    batches = read_rows(file, flows.syntax(), flows.first_line, flows.count)
+    return add_up_gaps(file, batches) if flows.has_gaps else batches
 
 
-_LAYOUTS = {
-    "csv": _Layout(4, (0, 1, 2, 3), "ns"),
-    "opera": _Layout(4, (0, 1, 2, 3), "ns"),
-    "hpcc": _Layout(6, (0, 1, 4, 5), "s"),
-    "conweave": _Layout(5, (0, 1, 3, 4), "s"),
-}
-_HEAD_BLOCKS = 2
-_ROWS_READ_SINGLY = 64
-_COUNTED_FORMATS = {6: "hpcc", 5: "conweave"}
-_LINE_WITHOUT_A_DIGIT_FIRST = re.compile(r"\n(?![0-9])")
+def add_up_gaps(file: FlowFile, batches: Iterator[Records]) -> Iterator[Records]:
+    """Each gap is the time since the row above, whichever host sent that."""
+    now_ps = 0
+    for flows in batches:
+        gaps_ps = flows["start_ps"]
+        if now_ps + gaps_ps.sum(dtype=float) > MAX_TIME_PS:
+            limit = format_time(MAX_TIME_PS)
+            raise InputError(f"{file.path}: the gaps add up to over {limit}; check --time-unit")
+        flows["start_ps"], now_ps = now_ps + np.cumsum(gaps_ps), now_ps + int(gaps_ps.sum())
+        yield flows
 
 
-class TextFlows:
-    """Recognises the layout from the first rows, then reads block by block."""
+class _Table:
+    """Finds the layout from the first rows."""
 
-    def __init__(
-        self, path: Path, rules: FlowRules, unit_ps: int | None, flow_format: str | None
-    ) -> None:
-        self.path = path
-        self.rules = rules
-        self.warnings: list[str] = []
-        self.format = flow_format or ""
-        self.unit_is_assumed = False
-        self._unit_ps = unit_ps
-        self._columns = Columns(SPACES, 0, ())
-        self._header_text: str | None = None
-        self._count: tuple[Row, int] | None = None
-        self._first_line = 0
+    def __init__(self, file: FlowFile) -> None:
+        self.file = file
+        self.separator = table.find_separator(file.head)
+        first = _find_first_flow(file.head, self.separator)
+        self.rows = [row for row in file.head[first:] if not table.is_comment(row.text)]
+        self.count: Count | None = None
+        for row in file.head[:first]:
+            if cell := table.lone_number(row, self.separator):
+                self.count = file.read_count(row.line, cell)
+        self.first_line = self.count.line + 1 if self.count else 0
+        self.header_text = ""
+        self.has_gaps = False
+        rows = self.rows[: self.count.flows] if self.count else self.rows
+        self.cells = [table.split_cells(row.text, self.separator) for row in rows]
+        index = _find_header(file.head, first, self.separator)
+        self.columns = (index is not None and self._named_columns(index)) or self._bare_columns()
+        places = self.columns.places
+        sample = [[cells[at] for at in places] for cells in self.cells if len(cells) > max(places)]
+        file.rules = file.rules.learn_style(self.separator, sample)
+        if FLOW_FORMATS[file.format].unit_bytes not in (None, 1) and not file.given_unit_bytes:
+            size = f"{file.rules.unit_bytes:,} B"
+            file.warn(f"a packet was taken as {size} (see --size-unit), and stops are ignored")
 
-    def batches(self) -> Iterator[Records]:
-        blocks = read_blocks(self.path)
-        first_blocks = list(islice(blocks, _HEAD_BLOCKS))
-        self._recognise(table.take_head(chain.from_iterable(map(table.rows_of, first_blocks))))
-        flows = 0
-        for block in chain(first_blocks, blocks):
-            lines, texts = self._flow_rows(block)
-            wanted = self._count[1] - flows if self._count else len(texts)
-            if texts[:wanted]:
-                yield self._convert(lines[:wanted], texts[:wanted])
-            if self._count and len(texts) > wanted:
-                row, count = self._count
-                self.warnings.append(
-                    f"{self.path}, line {lines[wanted]}: this line and the rest are ignored, "
-                    f"because line {row.line} counts {count:,} flows"
-                )
-                return
-            flows += len(texts)
-        if self._count and flows < self._count[1]:
-            row, count = self._count
-            cause = f"counts {count:,} flows, but {flows:,} follow; is the file cut short?"
-            raise error_at(self.path, row.line, cause)
-
-    def _recognise(self, head: list[Row]) -> None:
-        if not head:
-            raise InputError(f"{self.path}: no flows; the file is empty")
-        if self.format == "htsim" or (not self.format and htsim.is_htsim(head)):
-            self._recognise_htsim(head)
-            return
-        separator = table.find_separator(head)
-        first = _find_first_flow(head, separator)
-        for row in head[:first]:
-            if cell := table.lone_number(row, separator):
-                self._set_count(row, cell)
-        if not self._recognise_header(head, first, separator):
-            self._recognise_by_width(head, first, separator)
-        sample = list(self._sample(head))
-        cells = (cell for row in sample for cell in row)
-        style = table.find_number_style(separator, cells, (row[2] for row in sample))
-        self.rules = replace(self.rules, style=style)
-
-    def _sample(self, head: list[Row]) -> Iterator[list[str]]:
-        for row in head:
-            cells = table.split_cells(row.text, self._columns.separator)
-            is_flow = row.line >= self._first_line and not table.is_comment(row.text)
-            if is_flow and len(cells) > max(self._columns.places):
-                yield [cells[place] for place in self._columns.places]
-
-    def _recognise_htsim(self, head: list[Row]) -> None:
-        self.format = "htsim"
-        self._assume_unit("ps")
-        self._first_line = head[-1].line + 1
-        for row in head:
-            if htsim.is_connection(row.text):
-                self._first_line = row.line
-                return
-            if count := htsim.stated_count(row.text):
-                self._set_count(row, count)
-            elif htsim.has_failures(row.text):
-                self.warnings.append(f"{self.path}, line {row.line}: htsim's failures are ignored")
-        raise InputError(f"{self.path}: no flows like htsim's '0->1 start 0 size 1000'")
-
-    def _recognise_header(self, head: list[Row], first: int, separator: str) -> bool:
-        index = _find_header(head, first, separator)
-        if index is None:
-            return False
-        row = head[index]
-        names = table.header_cells(row, separator)
-        if self.format not in ("", "csv") and len(find_columns(names)) < 4:
-            return False
-        self._header_text, self._first_line = row.text, row.line + 1
-        for below in head[index + 1 : index + 2]:
-            units = table.header_cells(below, separator)
-            if table.is_units_row(units):
-                names, self._first_line = table.with_units(names, units), below.line + 1
-        if not self.format and self._count:
-            self.format = _COUNTED_FORMATS.get(len(names), "")
-        elif not self.format and table.is_comment(row.text) and separator == SPACES:
-            self.format = "opera" if len(names) == _LAYOUTS["opera"].width else ""
-        self.format = self.format or "csv"
-        if self.format == "csv":
-            # Our CSV has no count: a lone number is a title above the header, an error below.
-            self._count = None
-        elif self._count:
-            self._first_line = max(self._first_line, self._count[0].line + 1)
-        with located(self.path, row.line):
-            header = read_header(names)
-            self._unit_ps = self._unit_ps or header.unit_ps
-            if not self._unit_ps and self.format == "csv":
-                raise unit_unknown(names[header.places[-1]])
-        self._columns = Columns(separator, len(names), header.places)
-        self.rules = replace(self.rules, unit_bytes=header.unit_bytes)
-        self._assume_unit(_LAYOUTS[self.format].time_unit)
-        return True
-
-    def _recognise_by_width(self, head: list[Row], first: int, separator: str) -> None:
-        if first == len(head):
-            raise InputError(
-                f"{self.path}: no flows; expected the header src,dst,bytes,start_ns and rows of "
-                f"numbers, but line {head[0].line} is {excerpt(head[0].text)}"
-            )
-        rows = [row for row in head[first:] if not table.is_comment(row.text)]
-        counted = rows[: self._count[1]] if self._count else rows
-        filled = table.filled_columns([table.split_cells(row.text, separator) for row in counted])
-        with located(self.path, rows[0].line):
-            self.format = self.format or self._format_of_width(len(filled), separator)
-            layout = _LAYOUTS[self.format]
-            if len(filled) < layout.width or (len(filled) > layout.width and self.format != "csv"):
-                raise InputError(
-                    f"found {len(filled)} columns, but --flow-format {self.format} "
-                    f"has {layout.width}"
-                )
-        places = tuple(filled[place] for place in layout.places)
-        self._columns = Columns(separator, filled[-1] + 1, places)
-        self._first_line = self._count[0].line + 1 if self._count else rows[0].line
-        self._assume_unit(layout.time_unit)
-
-    def _format_of_width(self, width: int, separator: str) -> str:
-        if self._count and width in _COUNTED_FORMATS:
-            return _COUNTED_FORMATS[width]
-        if width == 4 and not self._count:
-            return "opera" if separator == SPACES else "csv"
-        if width < 4:
-            raise InputError(
-                f"found {width} columns, but a flow needs src, dst, bytes and start_ns; "
-                "a size distribution goes to --workload"
-            )
-        choices = " or ".join(filter(None, [_COUNTED_FORMATS.get(width), "csv"]))
-        raise InputError(
-            f"{width} columns without names are ambiguous; add a header, or give --flow-format "
-            f"{choices} (csv takes the first four as src, dst, bytes and start_ns)"
+    def syntax(self) -> RowSyntax:
+        rules, columns = self.file.rules, self.columns
+        prefix = re.compile(rf"\b{rules.host_prefix}(?=\d)")
+        return RowSyntax(
+            lambda text: scan(prefix.sub("", text) if rules.host_prefix else text, columns, rules),
+            lambda line: line != self.header_text,
+            lambda line: rules.read_exactly(columns.pick(line)),
         )
 
-    def _set_count(self, row: Row, cell: str) -> None:
-        with located(self.path, row.line):
-            count = parse_count(re.sub(r"(?<=\d)[.,](?=\d{3}\b)", "", cell))
-            if count < 1:
-                raise InputError(f"the count of flows is {cell}")
-        self._count = row, count
+    def _named_columns(self, index: int) -> Columns | None:
+        file, row = self.file, self.file.head[index]
+        names = table.header_cells(row, self.separator)
+        is_counted = bool(self.count and formats_of_width(len(names), counted=True))
+        has_layout = (
+            column_names(file.format) and file.format != "csv" if file.format else is_counted
+        )
+        if has_layout and len(find_columns(names)) < len(COLUMNS):
+            self.first_line = max(self.first_line, row.line + 1)
+            return None
+        self.header_text, first_line = row.text, row.line + 1
+        for below in file.head[index + 1 : index + 2]:
+            units = table.header_cells(below, self.separator)
+            if table.is_units_row(units):
+                names, first_line = table.with_units(names, units), below.line + 1
+        with located(file.path, row.line):
+            header = read_header(names)
+            file.format = file.format or self._format_with_header(row, names, is_counted)
+            says_unit = file.given_unit_ps or header.unit_ps
+            if not says_unit and (file.format == "csv" or not column_names(file.format)):
+                raise unit_unknown(names[header.places[-1]])
+        if not FLOW_FORMATS[file.format].begins_with_count:
+            # A lone number is then a title above the header, and an error below it.
+            self.count, self.first_line = None, 0
+        self.first_line = max(self.first_line, first_line)
+        self.has_gaps = header.has_gaps or "gap" in column_names(file.format)
+        file.settle_units(header.unit_ps, header.unit_bytes)
+        # A last column may have no name, as pandas' index has none.
+        slots = row.text.count(self.separator) + 1
+        is_full = self.separator != SPACES and all(len(cells) == slots for cells in self.cells)
+        return Columns(self.separator, max(len(names), slots * is_full), header.places)
 
-    def _assume_unit(self, unit: str) -> None:
-        self.unit_is_assumed = not self._unit_ps
-        self.rules = replace(self.rules, unit_ps=self._unit_ps or TIME_UNITS_PS[unit])
+    def _format_with_header(self, row: Row, names: list[str], is_counted: bool) -> str:
+        if is_counted:
+            has_stop = any("stop" in table.words_of(name) for name in names)
+            formats = formats_of_width(len(names), counted=True)
+            return min(formats, key=lambda name: ("stop" in column_names(name)) != has_stop)
+        is_remark = table.is_comment(row.text) and self.separator == SPACES and not self.count
+        if is_remark and len(names) == len(COLUMNS):
+            return "homa" if read_header(names).has_gaps else "opera"
+        return "csv"
 
-    def _flow_rows(self, block: Block) -> tuple[Sequence[int], list[str]]:
-        """The lines of a block that should each hold a flow, and their numbers."""
-        above = max(self._first_line - block.first_line, 0)
-        block = Block(block.first_line + above, block.lines[above:])
-        if not _LINE_WITHOUT_A_DIGIT_FIRST.search("\n" + "\n".join(block.lines)):
-            return range(block.first_line, block.first_line + len(block.lines)), block.lines
-        rows = [
-            row
-            for row in table.rows_of(block)
-            if not table.is_comment(row.text)
-            and row.text != self._header_text
-            and not (self.format == "htsim" and htsim.is_declaration(row.text))
-        ]
-        return [row.line for row in rows], [row.text for row in rows]
-
-    def _convert(self, lines: Sequence[int], texts: list[str]) -> Records:
-        """Convert in bulk; halve what fails, so that only the rows near an odd one go singly."""
-        is_htsim = self.format == "htsim"
-        pick = htsim.pick if is_htsim else self._columns.pick
-
-        def read_row(index: int) -> Flow:
-            try:
-                return self.rules.read_exactly(pick(texts[index]))
-            except InputError as error:
-                raise error_at(self.path, lines[index], error) from None
-
-        try:
-            columns = htsim.load_doubles(texts) if is_htsim else self._load_doubles(texts)
-        except ValueError:
-            if len(texts) <= _ROWS_READ_SINGLY:
-                return np.array(list(map(read_row, range(len(texts)))), FLOW)
-            halves = slice(len(texts) // 2), slice(len(texts) // 2, None)
-            return np.concatenate([self._convert(lines[half], texts[half]) for half in halves])
-        return self.rules.read_doubles(columns, read_row)
-
-    def _load_doubles(self, texts: list[str]) -> list[np.ndarray]:
-        """Parse plain rows in bulk. Raises ValueError if any row needs a closer look."""
-        separator, width, places = self._columns
-        style = self.rules.style
-        if style.decimal_mark == "," or "." in style.distrust:
-            text = "\n".join(texts)
-            if "." in text or "," in style.distrust + separator:
-                raise ValueError("a point may mark thousands")
-            texts = text.replace(",", ".").split("\n")
-        if separator != SPACES:
-            width = texts[0].count(separator) + 1
-        fields = [(str(place), "f8" if place in places else "U1") for place in range(width)]
-        delimiter = None if separator == SPACES else separator
-        rows = np.loadtxt(texts, fields, comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
-        beyond = range(self._columns.width, width)
-        if len(rows) != len(texts) or any((rows[str(place)] != "").any() for place in beyond):
-            raise ValueError("an open quote, or a value without a column")
-        return [rows[str(place)] for place in places]
+    def _bare_columns(self) -> Columns:
+        file = self.file
+        if not self.rows or (file.format and not column_names(file.format)):
+            raise InputError(
+                f"{file.path}: no flows; expected the header src,dst,bytes,start_ns and rows of "
+                f"numbers, but line {file.head[0].line} is {excerpt(file.head[0].text)}"
+            )
+        filled = table.filled_columns(self.cells)
+        with located(file.path, self.rows[0].line):
+            if not file.format:
+                rows = [[row[at] for at in filled] for row in self.cells if len(row) > filled[-1]]
+                cells = (cell for row in rows for cell in row)
+                style = table.find_number_style(self.separator, cells, ())
+                file.format = choose_layout(
+                    file, rows, self.separator, style, counted=bool(self.count)
+                )
+            names = column_names(file.format)
+            if len(filled) < len(names) or (len(filled) > len(names) and file.format != "csv"):
+                cause = f"--flow-format {file.format} has {len(names)}"
+                raise InputError(f"found {len(filled)} columns, but {cause}")
+        self.first_line = self.first_line or self.rows[0].line
+        self.has_gaps = "gap" in names
+        file.settle_units()
+        wanted = ("src", "dst", "bytes", "packets", "start", "gap")
+        places = tuple(filled[names.index(name)] for name in wanted if name in names)
+        return Columns(self.separator, filled[-1] + 1, places)
 
 
 def _find_first_flow(head: list[Row], separator: str) -> int:
     """The index of the first row of data. A few numbers above a full header are a title."""
-    first = len(head)
+    first, header_width = len(head), 0
     for index, row in enumerate(head):
-        if table.is_data(row, separator):
+        cells = table.split_cells(row.text, separator)
+        # Below a header, the words of other columns may outnumber the numbers.
+        fills_header = len(cells) == header_width and any(map(table.is_number, cells))
+        if table.is_data(row, separator) or (fills_header and not table.is_comment(row.text)):
             first = min(first, index)
-            if len(table.split_cells(row.text, separator)) >= 4:
+            if len(cells) >= len(COLUMNS):
                 break
-        elif first < index and len(find_columns(table.split_cells(row.text, separator))) == 4:
-            first = len(head)
+        elif len(find_columns(cells)) == len(COLUMNS):
+            first, header_width = len(head), len(cells)
     return first
 
 

@@ -1,9 +1,10 @@
 """What the columns of a flow list mean, and which values they may hold."""
 
+import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,17 +13,28 @@ from ....golden_model.errors import InputError
 from ...units import SIZE_SPELLINGS, TIME_SPELLINGS, format_time
 from ..flows import MAX_FLOW_BYTES, MAX_TIME_PS
 from .spool import Records
-from .table import NumberStyle, words_of
+from .table import NumberStyle, find_number_style, words_of
 
 FLOW = np.dtype([("src", "i4"), ("dst", "i4"), ("size_bytes", "i8"), ("start_ps", "i8")])
 Flow = tuple[int, int, int, int]
 
+_GAPS = ("gap", "interarrival", "inter arrival")
 # The names of each column, best first, without their units and filler words.
-_NAMES = {
-    "src": ("src", "source", "sender", "from"),
-    "dst": ("dst", "dest", "destination", "receiver", "target", "to"),
+COLUMNS = {
+    "src": ("src", "source", "sender", "from", "sn"),
+    "dst": ("dst", "dest", "destination", "receiver", "target", "to", "dn"),
     "bytes": ("", "size", "flowsize", "length", "len"),
-    "start_ns": ("start", "starttime", "arrival", "begin", "time", "timestamp", "t"),
+    "start_ns": (
+        "start",
+        "starttime",
+        "arrival",
+        "begin",
+        "time",
+        "timestamp",
+        "t",
+        "event",
+        *_GAPS,
+    ),
 }
 _FILLERS = {"flow", "tor", "host", "node", "rack", "id", "in", "num"}
 
@@ -30,15 +42,17 @@ _FILLERS = {"flow", "tor", "host", "node", "rack", "id", "in", "num"}
 class Header(NamedTuple):
     places: tuple[int, ...]
     """Of the source, destination, size and start."""
-    unit_bytes: int
+    unit_bytes: int | None
     unit_ps: int | None
+    has_gaps: bool
+    """In place of starts: the time since the row above."""
 
 
 def find_columns(names: Sequence[str]) -> dict[str, int]:
     """The place of each of our columns that `names` has."""
     words = [words_of(name) for name in names]
     places = {}
-    for column, aliases in _NAMES.items():
+    for column, aliases in COLUMNS.items():
         stems = [_stem(name, column) for name in words]
         if matches := [stems.index(alias) for alias in aliases if alias in stems]:
             places[column] = matches[0]
@@ -59,18 +73,19 @@ def _stem(words: list[str], column: str) -> str | None:
 def read_header(names: Sequence[str]) -> Header:
     places = find_columns(names)
     others = {name.lower(): name for at, name in enumerate(names) if at not in places.values()}
-    for column in _NAMES:
+    for column in COLUMNS:
         if column not in places:
             nearest = get_close_matches(column, others, n=1)
             if nearest:
                 raise InputError(f"unknown column {others[nearest[0]]!r}; did you mean {column!r}?")
-            raise InputError(f"no column {column!r}; the header needs {','.join(_NAMES)}")
+            raise InputError(f"no column {column!r}; the header needs {','.join(COLUMNS)}")
         words = words_of(names[places[column]])
         if [words_of(name) for name in names].count(words) > 1:
             raise InputError(f"two columns are named {names[places[column]]!r}")
     unit_bytes = _unit(names[places["bytes"]], SIZE_SPELLINGS)
     unit_ps = _unit(names[places["start_ns"]], TIME_SPELLINGS)
-    return Header(tuple(places.values()), unit_bytes or 1, unit_ps)
+    has_gaps = _stem(words_of(names[places["start_ns"]]), "start_ns") in _GAPS
+    return Header(tuple(places.values()), unit_bytes, unit_ps, has_gaps)
 
 
 def _unit(name: str, spellings: dict[str, int]) -> int | None:
@@ -96,6 +111,17 @@ class FlowRules:
     unit_bytes: int = 1
     unit_ps: int = 1000
     style: NumberStyle = NumberStyle()  # noqa: RUF009 (a tuple)
+    host_prefix: str = ""
+    """What the ids begin with, as in server_3."""
+
+    def learn_host_prefix(self, cell: str) -> Self:
+        named = re.fullmatch(r"([A-Za-z]+[_-]?)\d+", cell)
+        return replace(self, host_prefix=named[1]) if named else self
+
+    def learn_style(self, separator: str, sample: Sequence[Sequence[str]]) -> Self:
+        cells = (cell for row in sample for cell in row)
+        style = find_number_style(separator, cells, (row[2] for row in sample))
+        return replace(self, style=style).learn_host_prefix(sample[0][0] if sample else "")
 
     def read_exactly(self, cells: Sequence[str]) -> Flow:
         src, dst, size, start = cells
@@ -112,7 +138,7 @@ class FlowRules:
             sound = (size >= 1) & (size <= MAX_FLOW_BYTES) & (size == np.floor(size))
             flows["size_bytes"] = size
             for name, host in (("src", src), ("dst", dst)):
-                sound &= (host >= 0) & (host < self._hosts) & (host == np.floor(host))
+                sound &= (host >= 0) & (host < self.hosts) & (host == np.floor(host))
                 flows[name] = host.astype(np.int64) // self.hosts_per_tor
             whole = np.floor(start)
             rest_ps = (start - whole) * self.unit_ps
@@ -126,14 +152,14 @@ class FlowRules:
         return flows
 
     @property
-    def _hosts(self) -> int:
+    def hosts(self) -> int:
         return self.tors * self.hosts_per_tor
 
     def _tor(self, cell: str, what: str) -> int:
-        host = self.style.read(cell, what, {}, 1)
+        host = self.style.read(cell.removeprefix(self.host_prefix), what, {}, 1)
         if host.denominator != 1:
             raise InputError(f"the {what} {cell} is not a whole number")
-        if host < self._hosts:
+        if host < self.hosts:
             return int(host) // self.hosts_per_tor
         network, advice = (
             f"{self.tors} ToRs",
@@ -143,7 +169,7 @@ class FlowRules:
             network += f" of {self.hosts_per_tor} hosts"
             advice = "raise --tors or --hosts-per-tor"
         raise InputError(
-            f"the {what} {cell} is out of range for {network} (0 to {self._hosts - 1}); {advice}"
+            f"the {what} {cell} is out of range for {network} (0 to {self.hosts - 1}); {advice}"
         )
 
     def _size(self, cell: str) -> int:

@@ -1,72 +1,107 @@
-"""The lines of htsim's connection matrices, such as `3->7 id 1 start 0 size 2000`."""
+"""htsim's connection matrices, with lines such as `3->7 id 1 start 0 size 2000`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ....golden_model.errors import InputError, unknown_name
-from .table import SPACES, Row, is_comment, split_cells
+from .flow_file import Count, FlowFile, RowSyntax, read_rows
+from .flow_values import FLOW, Flow, FlowRules
+from .scan import scan
+from .spool import Records
+from .table import SPACES, Columns, is_comment, is_number, split_cells
 from .text import excerpt
 
-_KEYS = ("start", "size", "id", "prio", "addon", "send_done_trigger", "recv_done_trigger")
-_DECLARATION = re.compile(r"\s*(nodes|connections|triggers?|failures?)\s", re.IGNORECASE)
+_KEYS = ("start", "size", "id", "prio", "trigger", "send_done_trigger", "recv_done_trigger")
+_VALUE_IS_OPTIONAL = ("msg", "addon")
+_DECLARATION = re.compile(r"\s*(nodes|connections|triggers?|failures?)\s+([^\s#]+)", re.IGNORECASE)
+_MOST_MICROSECONDS = 2**32
+"""uet-htsim keeps a start in 32 bits."""
 
 
-def is_htsim(head: Sequence[Row]) -> bool:
-    return any(re.match(r"\s*\d+\s*->\s*\d", row.text) for row in head)
+def read(file: FlowFile) -> Iterator[Records]:
+    first_line, count = _read_preamble(file)
+    file.settle_units()
+    syntax = RowSyntax(
+        partial(_scan, file.rules),
+        lambda line: not _DECLARATION.match(line),
+        partial(_read_flow, file.rules),
+    )
+    last_start = 0
+    for flows in read_rows(file, syntax, first_line, count):
+        last_start = int(flows["start_ps"].max(initial=last_start))
+        yield flows
+    _doubt_the_unit(file, last_start)
 
 
-def is_connection(text: str) -> bool:
-    return "->" in text and not is_comment(text) and bool(re.match(r"\s*[-+\d]|.*\bsize\b", text))
+def _read_preamble(file: FlowFile) -> tuple[int, Count | None]:
+    """The line of the first connection, and their stated number."""
+    count = None
+    for line, text in file.head:
+        if "->" in text and not is_comment(text) and re.match(r"\s*[-+\d]|.*\bsize\b", text):
+            return line, count
+        if declaration := _DECLARATION.match(text):
+            word, value = declaration[1].lower(), declaration[2]
+            if word == "connections":
+                count = file.read_count(line, value)
+            elif word == "failures" and value != "0":
+                file.warn("htsim's failures are ignored", line)
+    raise InputError(f"{file.path}: no flows like htsim's '0->1 start 0 size 1000'")
 
 
-def is_declaration(text: str) -> bool:
-    return bool(_DECLARATION.match(text))
-
-
-def stated_count(text: str) -> str | None:
-    match = re.match(r"\s*connections\s+([^\s#]+)", text, re.IGNORECASE)
-    return match[1] if match else None
-
-
-def has_failures(text: str) -> bool:
-    return bool(re.match(r"\s*failures\s+[1-9]", text, re.IGNORECASE))
+def _doubt_the_unit(file: FlowFile, last_start: int) -> None:
+    if file.unit_is_assumed and 0 < last_start < _MOST_MICROSECONDS:
+        file.warn("starts were read as ps, as in csg-htsim; for uet-htsim give --time-unit us")
+    file.unit_is_assumed = False
 
 
 def _words(text: str) -> list[str]:
     return split_cells(text.replace("->", " -> "), SPACES)
 
 
-def pick(text: str) -> list[str]:
-    """The source, destination, size and start."""
+def _places(words: list[str]) -> dict[str, int]:
+    """Where the value of each keyword of a connection stands."""
+    if len(words) < 3 or words[1] != "->":
+        found = excerpt(" ".join(words))
+        raise InputError(f"expected a flow like '0->1 start 0 size 1000', not {found}")
+    places, at = {}, 3
+    while at < len(words):
+        key = words[at].lower()
+        if key in _VALUE_IS_OPTIONAL:
+            at += 1 + any(map(is_number, words[at + 1 : at + 2]))
+            continue
+        if key not in _KEYS:
+            raise unknown_name("keyword", key, (*_KEYS, *_VALUE_IS_OPTIONAL))
+        if key in places or at + 1 == len(words):
+            raise InputError(f"the {key} is {'given twice' if key in places else 'missing'}")
+        places[key] = at + 1
+        at += 2
+    return places
+
+
+def _read_flow(rules: FlowRules, text: str) -> Flow:
     words = _words(text)
-    if len(words) % 2 == 0 or words[1:2] != ["->"]:
-        raise InputError(f"expected a flow like '0->1 start 0 size 1000', not {excerpt(text)}")
-    values = dict(zip(map(str.lower, words[3::2]), words[4::2], strict=True))
+    values = {key: words[at] for key, at in _places(words).items()}
     if "trigger" in values:
         raise InputError("flows that wait for a trigger are not supported; give each a start")
     if values.get("size") == "0":
         raise InputError("size 0 is htsim's endless flow, which has no FCT; give it a size")
-    for key in values:
-        if key not in _KEYS:
-            raise unknown_name("keyword", key, _KEYS)
-    return [words[0], words[2], values.get("size", ""), values.get("start", "")]
+    return rules.read_exactly([words[0], words[2], values.get("size", ""), values.get("start", "")])
 
 
-def load_doubles(texts: list[str]) -> list[NDArray[np.float64]]:
-    """Parse rows that are all built like the first. Raises ValueError if they are not."""
-    pick(texts[0])
-    words = _words(texts[0])
-    keywords = {place: words[place] for place in range(1, len(words), 2)}
-    fields = [
-        (str(place), f"S{len(word) + 1}" if place in keywords else "f8")
-        for place, word in enumerate(words)
-    ]
-    spaced = "\n".join(texts).replace("->", " -> ").split("\n")
-    rows = np.loadtxt(spaced, fields, comments=None, ndmin=1)
-    if any((rows[str(place)] != word.encode()).any() for place, word in keywords.items()):
-        raise ValueError("the keywords differ")
-    size, start = (words.index(key) + 1 for key in ("size", "start"))
-    return [rows[str(place)] for place in (0, 2, size, start)]
+def _scan(rules: FlowRules, text: str) -> Records:
+    """In bulk, if all rows have the keywords of the first."""
+    text = text.replace("->", " -> ")
+    words = text[: text.find("\n")].split()
+    try:
+        places = _places(words)
+    except InputError:
+        places = {}
+    row = " ++".join(r"[\d.e+]++" if is_number(word) else re.escape(word) for word in words)
+    is_timed = {"size", "start"} <= places.keys() and "trigger" not in places
+    if is_timed and re.fullmatch(rf"(?:(?:{row})?+ *+\n)*+", text):
+        columns = Columns(SPACES, len(words), (0, 2, places["size"], places["start"]))
+        return scan(text, columns, rules)
+    return np.zeros(text.count("\n"), FLOW)

@@ -51,7 +51,7 @@ class Settings:
 
 def read_settings(path: Path) -> Settings:
     blocks = read_blocks(path, max_characters=_MAX_CHARACTERS)
-    rewriter = _Rewriter(path, "\n".join(line for block in blocks for line in block.lines))
+    rewriter = _Rewriter(path, "".join(block.text for block in blocks).removesuffix("\n"))
     try:
         values = tomllib.loads("".join(rewriter.statements()))
     except tomllib.TOMLDecodeError as error:

@@ -33,7 +33,9 @@ class Spool:
     def add(self, records: Records) -> None:
         while len(records):
             part = records[: len(self._pending) - self._waiting]
-            self._pending[self._waiting : self._waiting + len(part)] = part
+            # As plain bytes, which NumPy copies several times as fast as fields.
+            raw = np.dtype((np.void, part.itemsize))
+            self._pending.view(raw)[self._waiting : self._waiting + len(part)] = part.view(raw)
             self._waiting += len(part)
             records = records[len(part) :]
             if self._waiting == len(self._pending):
@@ -68,7 +70,10 @@ class Spool:
         while any(unread) or any(map(len, heads)):
             for index, run in enumerate(unread):
                 if run and len(heads[index]) <= share // 2:
-                    heads[index] = np.concatenate([heads[index], self._read(run[:share])])
+                    more = self._read(run[:share])
+                    heads[index] = (
+                        np.concatenate([heads[index], more]) if len(heads[index]) else more
+                    )
                     unread[index] = run[share:]
             counts = self._safe_counts(heads, unread)
             parts = [head[:count] for head, count in zip(heads, counts, strict=True) if count]
@@ -93,7 +98,9 @@ class Spool:
         return np.ndarray(len(span), self._pending.dtype, data)
 
     def _sorted(self, records: Records) -> Records:
-        return records.take(np.argsort(records[self._key], kind="stable"))
+        keys = records[self._key]
+        is_sorted = (keys[1:] >= keys[:-1]).all()
+        return records if is_sorted else records.take(np.argsort(keys, kind="stable"))
 
 
 @contextmanager

@@ -6,11 +6,12 @@ import unicodedata
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from itertools import filterfalse
 from typing import NamedTuple
 
 from ....golden_model.errors import InputError
 from ...units import SIZE_SPELLINGS, TIME_SPELLINGS, Numeral, read_numeral
-from .text import Block, excerpt
+from .text import MAX_LINE_CHARACTERS, Block, excerpt
 
 SPACES = " "
 """As a separator, any run of spaces and tabs."""
@@ -22,9 +23,14 @@ _SEPARATORS = (";", ",", "\t", "|", SPACES)
 _SPREADSHEET_ERROR = r"#(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
 _COMMENT_MARK = rf"(?:(?!{_SPREADSHEET_ERROR})#|//)"
 _COMMENT = re.compile(rf'\s*"?(?:{_COMMENT_MARK}+|%+(?![,;\t]))')
-_TRAILING_COMMENT = re.compile(rf"(?:(?<=[\d%])\s*{_COMMENT_MARK}|\s#\s).*")
+_TRAILING_COMMENT = re.compile(rf"(?:(?<=[\d%])\s*{_COMMENT_MARK}|\s#\s)")
 _EMPTY = re.compile(r"""[\s,;|"]*|\s*```\w*\s*|"?sep=.[\s,;"]*|[\s|:+]*[-=]{3}[-=\s|:+]*""")
 _FAILED_NUMBER = re.compile(rf"[+-]?(?:nan|inf|infinity)|n/?a|null|{_SPREADSHEET_ERROR}", re.I)
+_OPEN_QUOTE = re.compile(r'^(?![ \t]*[#/%])(?:[^"\n]++|"[^"\n]*+")*+(?<![^\s,;|"])"', re.MULTILINE)
+_BROKEN_ROW = re.compile(
+    rf'(?={_OPEN_QUOTE.pattern})(?:[^"\n]++|"[^"]*+"(?=[\s,;|"]))*+$', re.MULTILINE
+)
+_PLAIN_NUMBER = re.compile(r"[0-9]{1,20}(?:\.[0-9]{1,20})?")
 _YEAR = re.compile(r"(19|20)\d\d")
 _UNIT_WORDS = {*SIZE_SPELLINGS, *TIME_SPELLINGS, "%", "percent", "packets", "id", "unit", "units"}
 
@@ -34,11 +40,37 @@ class Row(NamedTuple):
     text: str
 
 
-def rows_of(block: Block) -> Iterator[Row]:
+def with_whole_rows(blocks: Iterable[Block]) -> Iterator[Block]:
+    """A row with line breaks in quoted cells becomes one line, and its other lines empty ones."""
+
+    def join(row: re.Match[str]) -> str:
+        is_row = len(row[0]) <= MAX_LINE_CHARACTERS
+        return row[0].replace("\n", " ") + "\n" * row[0].count("\n") if is_row else row[0]
+
+    held = None
+    for block in blocks:
+        line, text = Block(held.first_line, held.text + block.text) if held else block
+        held = None
+        if '"' in text:
+            text = _BROKEN_ROW.sub(join, text)
+            if unclosed := _OPEN_QUOTE.search(text, max(len(text) - MAX_LINE_CHARACTERS, 0)):
+                text, rest = text[: unclosed.start()], text[unclosed.start() :]
+                held = Block(line + text.count("\n"), rest)
+        yield Block(line, text)
+    if held:
+        yield held
+
+
+def rows_of(blocks: Iterable[Block]) -> Iterator[Row]:
     """The lines that hold something, comments among them."""
-    for line, text in enumerate(block.lines, block.first_line):
-        if not _EMPTY.fullmatch(text):
-            yield Row(line, text)
+    for block in with_whole_rows(blocks):
+        for line, text in enumerate(block.lines, block.first_line):
+            if not _EMPTY.fullmatch(text):
+                yield Row(line, text)
+
+
+def holds_cells(text: str) -> bool:
+    return not _EMPTY.fullmatch(text) and not is_comment(text)
 
 
 def take_head(rows: Iterator[Row]) -> list[Row]:
@@ -72,7 +104,8 @@ def split_cells(text: str, separator: str) -> list[str]:
 
 def _all_cells(text: str, separator: str) -> list[str]:
     if "#" in text or "//" in text:
-        text = _TRAILING_COMMENT.sub("", text)
+        marks = (mark.start() for mark in _TRAILING_COMMENT.finditer(text))
+        text = text[: next((at for at in marks if text.count('"', 0, at) % 2 == 0), len(text))]
     if separator == SPACES:
         # A no-break space between digits groups thousands.
         cells = re.findall(r'"[^"]*"(?!\S)|(?:\S|(?<=\d)[\xa0\u202f](?=\d{3}\b))+', text)
@@ -88,20 +121,23 @@ def find_separator(rows: Sequence[Row]) -> str:
     texts = [row.text for row in rows if not is_comment(row.text)]
 
     def score(separator: str) -> float:
+        mark = r"\s" if separator == SPACES else re.escape(separator)
         by_width: dict[int, float] = defaultdict(float)
         for text in texts:
-            cells = _all_cells(text, separator)
+            cells = _all_cells(text, separator) if re.search(mark, text) else []
             filled = list(filter(None, cells))
             if len(filled) > 1:
                 # Rows of words, such as a header, only break ties.
-                by_width[len(cells)] += sum(map(_is_number, filled)) / len(filled) + 0.01
+                by_width[len(cells)] += sum(map(is_number, filled)) / len(filled) + 0.01
         return max(by_width.values(), default=0)
 
     return max(_SEPARATORS, key=score)
 
 
-def _is_number(cell: str) -> bool:
-    return bool(read_numeral(cell) or _FAILED_NUMBER.fullmatch(cell))
+def is_number(cell: str) -> bool:
+    return bool(
+        _PLAIN_NUMBER.fullmatch(cell) or read_numeral(cell) or _FAILED_NUMBER.fullmatch(cell)
+    )
 
 
 def is_data(row: Row, separator: str) -> bool:
@@ -110,18 +146,18 @@ def is_data(row: Row, separator: str) -> bool:
     if is_comment(row.text) or len(cells) < 2:
         return False
     filled = list(filter(None, cells))
-    numbers = sum(map(_is_number, filled))
+    numbers = sum(map(is_number, filled))
     if 2 * numbers == len(filled):
         if separator == SPACES and _YEAR.fullmatch(filled[0]):
             return False
-        return _is_number(filled[0]) or any(map(str.isdigit, filled[0]))
+        return is_number(filled[0]) or any(map(str.isdigit, filled[0]))
     return 2 * numbers > len(filled)
 
 
 def lone_number(row: Row, separator: str) -> str | None:
     """The cell of a row that holds one number and nothing else."""
     cells = split_cells(row.text, separator)
-    if len(cells) != 1 or is_comment(row.text) or not _is_number(cells[0]):
+    if len(cells) != 1 or is_comment(row.text) or not is_number(cells[0]):
         return None
     return cells[0]
 
@@ -201,10 +237,11 @@ class NumberStyle(NamedTuple):
 
 def find_number_style(separator: str, cells: Iterable[str], whole: Iterable[str]) -> NumberStyle:
     """Learn the decimal mark from `cells`, or failing that from the cells that must be whole."""
-    numerals = filter(None, map(read_numeral, cells))
+    numerals = filter(None, map(read_numeral, filterfalse(str.isdecimal, cells)))
     shown = {numeral.decimal_marks for numeral in numerals} & {".", ","}
     if not shown:
-        shown = _marks_shown_by_thousands(separator, list(filter(None, map(read_numeral, whole))))
+        marked = filter(None, map(read_numeral, filterfalse(str.isdecimal, whole)))
+        shown = _marks_shown_by_thousands(separator, list(marked))
     if len(shown) == 1:
         return NumberStyle(shown.pop(), distrust="")
     if shown:

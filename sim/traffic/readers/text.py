@@ -11,7 +11,7 @@ from typing import IO, NamedTuple
 
 from ....golden_model.errors import InputError
 
-MAX_LINE_CHARACTERS = 10_000
+MAX_LINE_CHARACTERS = 100_000
 UNDECODED = "\N{REPLACEMENT CHARACTER}"
 """Stands for bytes of a legacy code page, which do no harm in comments and titles."""
 
@@ -38,10 +38,19 @@ _INVISIBLE = ("\N{ZERO WIDTH NO-BREAK SPACE}", "\N{ZERO WIDTH SPACE}", "\x1a")
 
 
 class Block(NamedTuple):
-    """Consecutive lines, without their line ends."""
+    """Consecutive lines, each with its line end."""
 
     first_line: int
-    lines: list[str]
+    text: str
+
+    @property
+    def lines(self) -> list[str]:
+        return self.text.split("\n")[:-1]
+
+    def from_line(self, line: int) -> "Block":
+        if line <= self.first_line:
+            return self
+        return Block(line, self.text.split("\n", line - self.first_line)[-1])
 
 
 def error_at(path: Path, line: int, cause: object) -> InputError:
@@ -75,14 +84,19 @@ def read_blocks(path: Path, *, max_characters: int | None = None) -> Iterator[Bl
                 )
             for invisible in _INVISIBLE:
                 text = text.replace(invisible, "")
-            lines = (rest + text).split("\n")
-            if "\0" in text or max(map(len, lines)) > MAX_LINE_CHARACTERS:
-                _refuse_lines(path, Block(first_line, lines))
-            rest = lines.pop()
-            yield Block(first_line, lines)
-            first_line += len(lines)
+            text = rest + text
+            if "\0" in text or _may_have_long_line(text):
+                _refuse_lines(path, Block(first_line, text + "\n"))
+            end = text.rfind("\n") + 1
+            yield Block(first_line, text[:end])
+            first_line, rest = first_line + text.count("\n"), text[end:]
     if rest:
-        yield Block(first_line, [rest])
+        yield Block(first_line, rest + "\n")
+
+
+def _may_have_long_line(text: str) -> bool:
+    half = MAX_LINE_CHARACTERS // 2
+    return any(text.find("\n", at, at + half) < 0 for at in range(0, len(text) - half, half))
 
 
 def _refuse_lines(path: Path, block: Block) -> None:

@@ -1,29 +1,27 @@
 """Flow lists of any length and order, checked whole and then streamed in order of start."""
 
+import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from importlib import import_module
+from itertools import chain, islice
 from pathlib import Path
 
 from ....golden_model.errors import InputError
 from ...units import TIME_SPELLINGS, TIME_UNITS_PS, format_time
 from ..flows import MAX_TIME_PS, Flows
-from .flow_parquet import ParquetFlows, is_parquet
-from .flow_table import TextFlows
+from . import table
+from .flow_file import FlowFile
 from .flow_values import FLOW, FlowRules
-from .names import FLOW_FORMATS, choose, plain_name
-from .spool import Spool, open_spool
+from .names import choose, plain_name, size_unit_bytes
+from .registry import FLOW_FORMATS, FlowFormat
+from .spool import Records, Spool, open_spool
+from .text import read_blocks
 
 MAX_HOSTS_PER_TOR = 1_000_000
-_TITLES = {
-    "csv": "CSV",
-    "parquet": "Parquet",
-    "hpcc": "HPCC",
-    "conweave": "ConWeave",
-    "htsim": "htsim",
-    "opera": "opera-sim",
-}
+_HEAD_BLOCKS = 2
 
 
 @dataclass
@@ -52,6 +50,7 @@ def open_trace(
     hosts_per_tor: int | None = None,
     flow_format: str | None = None,
     time_unit: str | None = None,
+    size_unit: str | None = None,
 ) -> Iterator[Trace]:
     """Read and check all of `path`. The options override what is recognised in the file."""
     flow_format = choose("--flow-format", flow_format, FLOW_FORMATS)
@@ -60,23 +59,52 @@ def open_trace(
             f"--hosts-per-tor must be from 1 to {MAX_HOSTS_PER_TOR:,}, not {hosts_per_tor}"
         )
     rules = FlowRules(tors, hosts_per_tor or 1)
-    unit_ps = _unit_ps(time_unit)
-    source: ParquetFlows | TextFlows
-    if flow_format == "parquet" or (flow_format is None and is_parquet(path)):
-        source = ParquetFlows(path, rules, unit_ps)
-    else:
-        source = TextFlows(path, rules, unit_ps, flow_format)
+    file = FlowFile(path, flow_format or "", rules, _unit_ps(time_unit), size_unit_bytes(size_unit))
+    _recognise(file)
+    reader = FLOW_FORMATS.get(file.format, FlowFormat("")).reader
+    batches = import_module(f".{reader}", __package__).read(file)
     with ExitStack() as stack:
         try:
-            trace = _load(source, stack.enter_context(open_spool(FLOW, "start_ps")))
+            trace = _load(file, batches, stack.enter_context(open_spool(FLOW, "start_ps")))
         except OSError as error:
             raise InputError(
                 f"cannot hold the flows of {path} in {tempfile.tempdir or 'a temporary folder'}: "
                 f"{error.strerror}; set TMPDIR to a folder with {FLOW.itemsize} bytes for each flow"
             ) from None
-        trace.description = _describe(trace, source)
-        trace.warnings = (*source.warnings, *_doubts(trace, source, hosts_per_tor))
+        trace.description = _describe(trace, file)
+        trace.warnings = (*file.warnings, *_doubts(trace, file, hosts_per_tor))
         yield trace
+
+
+def _recognise(file: FlowFile) -> None:
+    """Find the format by its mark, if it has one, and open a file that is text."""
+    marks = {name: known.mark for name, known in FLOW_FORMATS.items() if known.mark}
+    for name, mark in marks.items():
+        if isinstance(mark, bytes) and not file.format and _begins_with(file.path, mark):
+            file.format = name
+    if isinstance(marks.get(file.format), bytes):
+        return
+    blocks = read_blocks(file.path)
+    first_blocks = list(islice(blocks, _HEAD_BLOCKS))
+    file.blocks = chain(first_blocks, blocks)
+    file.head = table.take_head(table.rows_of(first_blocks))
+    if not file.head:
+        raise InputError(f"{file.path}: no flows; the file is empty")
+    texts = [row.text.lstrip() for row in file.head if not table.is_comment(row.text)]
+    for name, mark in marks.items():
+        if isinstance(mark, str) and not file.format and any(map(re.compile(mark).match, texts)):
+            file.format = name
+
+
+def _begins_with(path: Path, signature: bytes) -> bool:
+    # A pipe can be read only once, and is taken for text.
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return file.read(len(signature)) == signature
+    except OSError:
+        return False
 
 
 def _unit_ps(time_unit: str | None) -> int | None:
@@ -85,10 +113,11 @@ def _unit_ps(time_unit: str | None) -> int | None:
     return TIME_UNITS_PS.get(choose("--time-unit", time_unit, TIME_UNITS_PS) or "")
 
 
-def _load(source: ParquetFlows | TextFlows, spool: Spool) -> Trace:
+def _load(file: FlowFile, batches: Iterator[Records], spool: Spool) -> Trace:
     trace = Trace(spool)
-    for batch in source.batches():
-        flows = batch.compress(batch["src"] != batch["dst"])
+    for batch in batches:
+        leaves = batch["src"] != batch["dst"]
+        flows = batch if leaves.all() else batch.compress(leaves)
         trace.flows += len(flows)
         trace.intra_rack_flows += len(batch) - len(flows)
         trace.first_start_ps = int(flows["start_ps"].min(initial=trace.first_start_ps))
@@ -97,41 +126,39 @@ def _load(source: ParquetFlows | TextFlows, spool: Spool) -> Trace:
     spool.flush()
     if trace.intra_rack_flows and not trace.flows:
         raise InputError(
-            f"{source.path}: no flow leaves its rack ({trace.intra_rack_flows:,} read); "
+            f"{file.path}: no flow leaves its rack ({trace.intra_rack_flows:,} read); "
             "check src, dst and --hosts-per-tor"
         )
     if not trace.flows:
-        raise InputError(f"{source.path}: no flows")
+        raise InputError(f"{file.path}: no flows")
     return trace
 
 
-def _describe(trace: Trace, source: ParquetFlows | TextFlows) -> str:
-    rules = source.rules
+def _describe(trace: Trace, file: FlowFile) -> str:
+    rules = file.rules
     unit = format_time(rules.unit_ps).removeprefix("1")
     sizes = "bytes" if rules.unit_bytes == 1 else f"units of {rules.unit_bytes:,} B"
     ends = "ToRs" if rules.hosts_per_tor == 1 else f"ToRs of {rules.hosts_per_tor} hosts"
     first, last = format_time(trace.first_start_ps), format_time(trace.last_start_ps)
     starts = f"at {first}" if first == last else f"from {first} to {last}"
     return (
-        f"{source.path}: {_TITLES[source.format]}, sizes in {sizes}, times in {unit}, "
+        f"{file.path}: {FLOW_FORMATS[file.format].title}, sizes in {sizes}, times in {unit}, "
         f"{trace.flows:,} flow{'s' * (trace.flows != 1)} between {ends}, starting {starts}"
     )
 
 
-def _doubts(
-    trace: Trace, source: ParquetFlows | TextFlows, hosts_per_tor: int | None
-) -> Iterator[str]:
+def _doubts(trace: Trace, file: FlowFile, hosts_per_tor: int | None) -> Iterator[str]:
     if trace.intra_rack_flows:
         yield (
-            f"{source.path}: {trace.intra_rack_flows:,} of "
+            f"{file.path}: {trace.intra_rack_flows:,} of "
             f"{trace.flows + trace.intra_rack_flows:,} flows stay within one rack, "
             "and are not simulated"
         )
-    if source.format == "opera" and hosts_per_tor is None:
-        yield f"{source.path}: ids were read as ToRs; if they are hosts, give --hosts-per-tor"
+    if file.format == "opera" and hosts_per_tor is None:
+        yield f"{file.path}: ids were read as ToRs; if they are hosts, give --hosts-per-tor"
     span_ps = trace.last_start_ps - trace.first_start_ps
-    if source.unit_is_assumed and 0 < span_ps < TIME_UNITS_PS["us"]:
+    if file.unit_is_assumed and 0 < span_ps < TIME_UNITS_PS["us"]:
         yield (
-            f"{source.path}: all flows start within {format_time(span_ps)}; "
+            f"{file.path}: all flows start within {format_time(span_ps)}; "
             "if the unit is wrong, give --time-unit"
         )

@@ -1,0 +1,109 @@
+"""A file of flows while it is being read: what its reader is given, and what that finds out."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ....golden_model.errors import InputError
+from ...units import TIME_UNITS_PS, parse_count
+from . import table
+from .flow_values import Flow, FlowRules
+from .registry import FLOW_FORMATS
+from .spool import Records
+from .table import Row
+from .text import Block, error_at, located
+
+
+class Count(NamedTuple):
+    """The number of flows that a file states."""
+
+    line: int
+    flows: int
+
+
+@dataclass
+class FlowFile:
+    path: Path
+    format: str
+    """Empty for a table until its layout is known."""
+    rules: FlowRules
+    given_unit_ps: int | None
+    given_unit_bytes: int | None
+    head: list[Row] = field(default_factory=list)
+    """The first rows of a text file."""
+    blocks: Iterator[Block] = field(default_factory=lambda: iter(()))
+    """All of a text file."""
+    unit_is_assumed: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+    def warn(self, cause: str, line: int | None = None) -> None:
+        self.warnings.append(f"{self.path}{f', line {line}' if line else ''}: {cause}")
+
+    def settle_units(self, own_unit_ps: int | None = None, own_bytes: int | None = None) -> None:
+        """A flag goes before the unit that the file names, and that before the format's."""
+        known = FLOW_FORMATS[self.format]
+        unit_ps = self.given_unit_ps or own_unit_ps
+        self.unit_is_assumed = not unit_ps
+        if self.given_unit_bytes and not known.unit_bytes:
+            self.warn(f"--size-unit has no effect on the format {self.format}")
+            self.given_unit_bytes = None
+        self.rules = replace(
+            self.rules,
+            unit_ps=unit_ps or TIME_UNITS_PS[known.time_unit],
+            unit_bytes=self.given_unit_bytes or own_bytes or known.unit_bytes or 1,
+        )
+
+    def read_count(self, line: int, cell: str) -> Count:
+        with located(self.path, line):
+            flows = parse_count(re.sub(r"(?<=\d)[.,](?=\d{3}\b)", "", cell))
+            if flows < 1:
+                raise InputError(f"the count of flows is {cell}")
+        return Count(line, flows)
+
+
+class RowSyntax(NamedTuple):
+    scan: Callable[[str], Records]
+    """One flow for each line of a text, in bulk. A size of 0 leaves the line to the two below."""
+    holds_flow: Callable[[str], bool]
+    read: Callable[[str], Flow]
+
+
+def read_rows(
+    file: FlowFile, syntax: RowSyntax, first_line: int, count: Count | None
+) -> Iterator[Records]:
+    """The flows of a file that has one on each line, up to its count."""
+    done = 0
+    for block in table.with_whole_rows(file.blocks):
+        block = block.from_line(first_line)
+        flows = syntax.scan(block.text)
+        is_flow = flows["size_bytes"] > 0
+        left_over = np.flatnonzero(~is_flow)
+        lines = block.lines if len(left_over) else []
+        odd = [
+            index
+            for index in left_over.tolist()
+            if table.holds_cells(lines[index]) and syntax.holds_flow(lines[index])
+        ]
+        is_flow[odd] = True
+        beyond = np.flatnonzero(is_flow)[count.flows - done :] if count else left_over[:0]
+        is_flow[beyond] = False
+        for index in filter(is_flow.__getitem__, odd):
+            try:
+                flows[index] = syntax.read(lines[index])
+            except InputError as error:
+                raise error_at(file.path, block.first_line + index, error) from None
+        yield flows if is_flow.all() else flows.compress(is_flow)
+        done += int(np.count_nonzero(is_flow))
+        if count and len(beyond):
+            because = f"because line {count.line} counts {count.flows:,} flows"
+            file.warn(
+                f"this line and the rest are ignored, {because}", block.first_line + beyond[0]
+            )
+            return
+    if count and done < count.flows:
+        cause = f"counts {count.flows:,} flows, but {done:,} follow; is the file cut short?"
+        raise error_at(file.path, count.line, cause)
