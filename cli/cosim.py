@@ -3,14 +3,14 @@
 import json
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from .. import __version__
+from ..extras import require_extra
 from ..processes import usable_cores
-from .options import CoreScheduler, Json, Knockout, Planes, Tors, Window
+from . import options, settings
 
 if TYPE_CHECKING:
     from ..cocotb_tests.running.runner import Outcome
@@ -22,11 +22,14 @@ Epochs = Annotated[
 
 
 def cosim(
-    scheduler: CoreScheduler = "qps-tor",
-    tors: Tors = 128,
-    planes: Planes = 8,
-    window: Window = 16,
-    knockout: Knockout = 3,
+    scheduler: options.Scheduler = None,
+    topology: options.Topology = None,
+    tors: settings.Tors = None,
+    planes: settings.Planes = None,
+    window: settings.Window = None,
+    knockout: settings.Knockout = None,
+    config_file: settings.ConfigFile = None,
+    assignments: options.Assignments = None,
     seed: Seed = 1,
     epochs: Epochs = 200,
     bench: Annotated[
@@ -36,17 +39,20 @@ def cosim(
     coverage: Annotated[
         bool, Option("--coverage", help="Report line, toggle and functional coverage.")
     ] = False,
-    as_json: Json = False,
+    as_json: options.Json = False,
 ) -> None:
     """Compare the exported Verilog with the golden model, bit for bit and cycle for cycle."""
+    params = options.core_params(locals())
+    require_extra("cosim", "qps-tor cosim")
     from ..cocotb_tests.kit.job import Setup
     from ..cocotb_tests.running.runner import run_bench, select_cases
+    from ..hdl import provenance
     from ..verilator import find_compiler
 
-    setup = Setup(scheduler, tors, planes, window, knockout, seed, epochs)
+    setup = Setup(params, seed, epochs)
     plan = select_cases(bench or [], case or [])
     find_compiler()
-    design = f"{scheduler} at {tors} ToRs, {planes} planes, window {window}, knock-out {knockout}"
+    design = provenance.describe(params)
     print(f"Co-simulating {design} (the first build takes a while)", file=sys.stderr)
     with ThreadPoolExecutor(usable_cores()) as pool:
         outcomes = list(
@@ -55,7 +61,8 @@ def cosim(
     passed = not any(outcome.failure for outcome in outcomes)
     if as_json:
         benches = {outcome.bench: _figures(outcome) for outcome in outcomes}
-        report = {"passed": passed, "benches": benches, "config": asdict(setup)}
+        config = provenance.settings(params) | {"seed": seed, "epochs": epochs}
+        report = {"passed": passed, "benches": benches, "config": config}
         print(json.dumps(report | {"version": __version__}))
     else:
         _print_summary(outcomes)

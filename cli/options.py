@@ -13,9 +13,6 @@ if TYPE_CHECKING:
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 CoreScheduler = Annotated[str, Option("--scheduler", help="qps-tor or qps-tor-informed.")]
 Tors = Annotated[int, Option(help="Number of ToRs, 2 to 1024.")]
-Planes = Annotated[int, Option(help="Optical planes, one port of each ToR on each.")]
-Window = Annotated[int, Option(help="Epochs in the sliding window; even.")]
-Knockout = Annotated[int, Option(help="Requests that an output keeps per plane.")]
 Scheduler = Annotated[
     str | None, Option(metavar="NAME", help="qps-tor (default) or qps-tor-informed.")
 ]

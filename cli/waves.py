@@ -9,16 +9,20 @@ from typing import Annotated
 
 from typer import Option
 
+from ..extras import require_extra
+from . import options, settings
 from .cosim import Epochs, Seed
-from .options import CoreScheduler, Knockout, Planes, Tors, Window
 
 
 def waves(
-    scheduler: CoreScheduler = "qps-tor",
-    tors: Tors = 128,
-    planes: Planes = 8,
-    window: Window = 16,
-    knockout: Knockout = 3,
+    scheduler: options.Scheduler = None,
+    topology: options.Topology = None,
+    tors: settings.Tors = None,
+    planes: settings.Planes = None,
+    window: settings.Window = None,
+    knockout: settings.Knockout = None,
+    config_file: settings.ConfigFile = None,
+    assignments: options.Assignments = None,
     seed: Seed = 1,
     epochs: Epochs = 20,
     bench: Annotated[str, Option(help="scheduler, sampler or grant.")] = "scheduler",
@@ -32,18 +36,20 @@ def waves(
     show: Annotated[bool, Option("--open/--no-open", help="Open GTKWave if possible.")] = True,
 ) -> None:
     """Write a VCD trace of one bench and a GTKWave layout, and open them."""
+    params = options.core_params(locals())
+    require_extra("cosim", "qps-tor waves")
     from ..cocotb_tests.kit.job import Setup
     from ..cocotb_tests.running.runner import run_bench, select_cases
     from ..cocotb_tests.running.waves import gtkwave_layout
     from ..files import prepare_folder, write_text
 
-    setup = Setup(scheduler, tors, planes, window, knockout, seed, epochs)
+    setup = Setup(params, seed, epochs)
     cases = case or ["hadoop" if bench == "scheduler" else "random-traffic"]
     select_cases([bench], cases)
     prepare_folder(output)
     trace, layout = output / f"{bench}.vcd", output / f"{bench}.gtkw"
     outcome = run_bench(setup, bench, cases, trace=trace)
-    write_text(layout, gtkwave_layout(setup.params, outcome, trace.name))
+    write_text(layout, gtkwave_layout(params, outcome, trace.name))
     print(f"Wrote {trace} and {layout}")
     command = ["gtkwave", str(trace.absolute()), str(layout.absolute())]
     has_display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")

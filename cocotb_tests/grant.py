@@ -9,7 +9,7 @@ from ..golden_model.grant import knock_out, make_grants, rank_request
 from ..golden_model.message import EPOCH_BITS
 from ..golden_model.params import Params
 from ..golden_model.scheduler import new_tors, select
-from ..hdl.grant import FIRST_GRANT_CYCLES, NEXT_GRANT_CYCLES
+from ..hdl.timetable import FIRST_GRANT_CYCLES, NEXT_GRANT_CYCLES
 from .kit import stimulus
 from .kit.bench import Bench
 from .kit.corners import Request, grant_corners, reached_by_grants

@@ -103,6 +103,31 @@ _COMMON = (
         "Mux(0, 0,",
     ),
     Mutant("weight-leaks", "transmitter.py", "ask.free.any() & ", ""),
+    Mutant(
+        "grant-survives-reset",
+        "receiver.py",
+        'flag(m, f"good_{plane}"',
+        'register(m, f"good_{plane}"',
+    ),
+    Mutant(
+        "own-grant-survives-reset",
+        "scheduler.py",
+        'flag(m, f"grants_on_{plane}"',
+        'register(m, f"grants_on_{plane}"',
+    ),
+    Mutant(
+        "blocked-survives-cold-start",
+        "window.py",
+        "blocked = Signal(length)",
+        "blocked = Signal(length, reset_less=True)",
+    ),
+    Mutant("counters-wrap-at-256", "receiver.py", "count.eq(count + 1)", "count[:8].eq(count + 1)"),
+    Mutant(
+        "refusals-lose-top-bit",
+        "receiver.py",
+        "(self.refused_count + refusals)",
+        "((self.refused_count + refusals)[:31])",
+    ),
     Mutant("restart-ignored", "scheduler.py", "startup.last & ~self.cold_start", "0"),
     Mutant("used-slots-stay-booked", "scheduler.py", "books | settles", "books"),
     Mutant(

@@ -27,13 +27,13 @@ class Peers:
     repeated: float = 0
     malformed: float = 0
 
-    def messages(self, bench: SchedulerBench, offered: list[int]) -> list[Message]:
-        """What arrives in this epoch. `offered` has the free bits of the last epoch's requests."""
+    def messages(self, bench: SchedulerBench) -> list[Message]:
+        """What arrives in this epoch."""
         random = bench.random
         weights = stimulus.weights(bench.params, random, len(bench.others))
         messages = []
         for src, weight in zip(bench.others, weights, strict=True):
-            message = self._message(bench, src, weight, offered)
+            message = self._message(bench, src, weight)
             messages += [] if random.random() < self.lost else [message]
             messages += self._bad_copies(bench, message)
         if random.random() < 0.7:
@@ -43,7 +43,7 @@ class Peers:
             messages.sort(key=lambda message: any(message.granted))
         return messages
 
-    def _message(self, bench: SchedulerBench, src: int, weight: int, offered: list[int]) -> Message:
+    def _message(self, bench: SchedulerBench, src: int, weight: int) -> Message:
         params, random = bench.params, bench.random
         share = self.requests / len(bench.others)
         free = tuple(
@@ -54,12 +54,13 @@ class Peers:
         )
         asked = bench.model.state.asked.tolist()
         slots = [
-            self._slot(bench, bits, dst == src) for bits, dst in zip(offered, asked, strict=True)
+            self._slot(bench, bits, dst == src)
+            for bits, dst in zip(bench.asked_free, asked, strict=True)
         ]
         advert_bits = params.advertised_slots
         return Message(
             src,
-            (bench.epoch or 0) % (1 << EPOCH_BITS),
+            bench.model.due_epoch % (1 << EPOCH_BITS),
             weight if self.weight is None else self.weight,
             free,
             granted=tuple(int(slot is not None) for slot in slots),
@@ -82,10 +83,9 @@ class Peers:
         """Messages that must be dropped. They are full of noise, which would show if one is not."""
         params, random = bench.params, bench.random
         headers = []
-        stale = random.choice(
-            (message.epoch - 1, message.epoch ^ 1 << random.randrange(EPOCH_BITS))
-        )
-        stale %= 1 << EPOCH_BITS
+        flipped = message.epoch ^ 1 << random.randrange(EPOCH_BITS)
+        early = message.epoch + random.randint(1, params.delay_epochs)
+        stale = random.choice((message.epoch - 1, early, flipped)) % (1 << EPOCH_BITS)
         if random.random() < self.repeated:
             headers += [(message.src, message.epoch)] * random.randint(1, 3)
         if random.random() < self.late:

@@ -10,7 +10,7 @@ from ..golden_model.generator import RANDOM_BITS, next_random
 from ..golden_model.params import WEIGHT_UNIT_BITS, Params
 from ..golden_model.sampler import make_requests, receive_adverts
 from ..golden_model.scheduler import new_tors, select
-from ..hdl.sampler import sampler_latency, sampler_startup
+from ..hdl.timetable import sampler_latency, sampler_startup
 from .kit import stimulus
 from .kit.bench import Bench
 from .kit.corners import draw_corners, reached_by_draw
@@ -75,7 +75,7 @@ class SamplerBench(Bench):
 
     def book(self, dst: int, slots: int) -> None:
         """As many of `slots` as keep the sum within what a window can hold."""
-        most = self.params.planes * (self.params.window + 2)
+        most = self.params.most_booked_slots
         slots = max(-self.booked[dst], min(slots, most - self.booked[dst]))
         self.booked[dst] += slots
         self._booking.send([Booking(dst, slots)])
@@ -212,12 +212,15 @@ async def knife_edge(bench: SamplerBench) -> None:
     """Two weights chosen for the next random number, so that its last bit decides the draw."""
     most = bench.params.max_weight
     totals = np.arange(4, 2 * most)
+    rivals = stimulus.rivals(bench.params, bench.tor)
+    if len(rivals) < 2 or not len(totals):
+        return
+    pair = rivals[0], rivals[-1]
     for rounds_up in (0, 1) * 12:
         points, fractions = np.divmod(bench.next_random() * totals, 1 << RANDOM_BITS)
         weights = np.stack([points + rounds_up, totals - points - rounds_up])
         margins = ((1 << RANDOM_BITS) - fractions if rounds_up else fractions) / totals
         margins[((weights < 2) | (weights > most)).any(axis=0)] = np.inf
-        pair = bench.others[0], bench.others[-1]
         for dst, weight in zip(pair, weights[:, margins.argmin()].tolist(), strict=True):
             bench.fill([dst], weight << WEIGHT_UNIT_BITS)
         await bench.draw()
@@ -226,12 +229,25 @@ async def knife_edge(bench: SamplerBench) -> None:
 async def bookings(bench: SamplerBench) -> None:
     """Up to a full window for one destination and down again, the backlog at the threshold."""
     params, dst = bench.params, bench.others[-1]
-    for slots in [params.planes] * (params.window + 2) + [-params.planes] * (params.window + 2):
+    steps = params.most_booked_slots // params.planes
+    for slots in [params.planes] * steps + [-params.planes] * steps:
         bench.book(dst, slots)
         await bench.draw()
         voq_bytes = bench.booked[dst] * params.slot_bytes + params.threshold_bytes
         bench.fill([dst], voq_bytes + bench.random.getrandbits(1))
         await bench.draw()
+
+
+async def each_queue(bench: SamplerBench) -> None:
+    """Alone, for a ToR in each part of the network: on thin-clos, one plane reaches it."""
+    params = bench.params
+    step = -(-params.tors // (2 * params.planes))
+    for tor in range(bench.random.randrange(step), params.tors, 2 * step):
+        await bench.reset(tor)
+        for dst in bench.others[bench.random.randrange(step) :: step]:
+            bench.fill([dst], 50_000)
+            await bench.draw()
+            bench.fill([dst], 0)
 
 
 async def masked_planes(bench: SamplerBench) -> None:
@@ -297,6 +313,7 @@ async def random_traffic(bench: SamplerBench) -> None:
 CASES = (
     empty_queues,
     one_queue,
+    each_queue,
     ignored_queues,
     saturated_weights,
     equal_weights,

@@ -1,26 +1,34 @@
 """The bench of the top module. scheduler_cases.py has its cases."""
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import astuple
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..golden_model.arrays import NOBODY
-from ..golden_model.endpoint import Endpoint, Matching
+from ..golden_model.endpoint import Endpoint, Faults, Matching
 from ..golden_model.message import EPOCH_BITS, Message, pack
 from ..golden_model.params import Params
 from ..golden_model.window import BLOCKED
-from ..hdl.scheduler import cycle_counts
+from ..hdl.layouts import COUNTER_BITS
+from ..hdl.timetable import cycle_counts, epoch_times
 from .kit import corners
 from .kit.bench import Bench
 from .kit.job import Job
 from .kit.stimulus import QueueUpdate
 from .kit.streams import Source
+from .kit.tape import Use
 from .kit.words import Field, join, matching_word, message_word
 
-COUNTERS = ("malformed_count", "late_count", "repeated_count", "refused_grant_count")
-"""In the order of the golden model's Faults."""
+COUNTERS = {
+    "malformed_count": "core.filter.malformed_count",
+    "late_count": "core.filter.late_count",
+    "repeated_count": "core.filter.repeated_count",
+    "refused_grant_count": "core.check.refused_count",
+}
+"""Each port with its register, in the order of the golden model's Faults."""
 
 
 class Strobe(NamedTuple):
@@ -29,17 +37,20 @@ class Strobe(NamedTuple):
 
 
 class SchedulerBench(Bench):
+    PRELOADED = tuple(COUNTERS.values())
+
     def __init__(self, dut: Any, job: Job, case: str) -> None:
         super().__init__(dut, job, case)
         params = self.params
         self.cycles = cycle_counts(params)
+        self._booking_cycles = epoch_times(params).start
         self.queue: Source[QueueUpdate] = self.source("queue", lambda u: u[1], lambda u: u[0])
         self.rx: Source[Message] = self.source("rx", lambda message: pack(params, message))
         self._strobe: Source[Strobe] = self.source("epoch", self._strobe_word)
         self.tx, self.matching = self.sink("tx"), self.sink("matching")
-        self._counters = [dut[name] for name in COUNTERS]
         self.model = Endpoint(params, 0, 0)
         self._matching: Matching | None = None
+        self._was_cold: bool | None = None
 
     @staticmethod
     def corner_cases(params: Params) -> list[str]:
@@ -63,6 +74,13 @@ class SchedulerBench(Bench):
             "a restart blocks a slot": params.request_slots > 1,
             "the deadline is missed": True,
             "reset while busy": True,
+            "a cold start after a cold one": True,
+            "a cold start after a warm one": True,
+            "a warm start after a cold one": True,
+            "a warm start after a warm one": True,
+            "a counter wraps around": True,
+            "a message is early": params.delay_epochs > 1,
+            "a grant answers a request that is not due": params.delay_epochs > 1,
             "back-pressure on m_axis_tx": True,
             "back-pressure on m_axis_matching": True,
         }
@@ -72,6 +90,10 @@ class SchedulerBench(Bench):
         self, tor: int | None = None, seed: int | None = None, cold_start: bool = True
     ) -> None:
         self.cover([("reset while busy", self.is_busy)])
+        if self._was_cold is not None:
+            now, before = ("cold" if each else "warm" for each in (cold_start, self._was_cold))
+            self.cover([(f"a {now} start after a {before} one", True)])
+        self._was_cold = cold_start
         self.tor = self.random.randrange(self.params.tors) if tor is None else tor
         self.others = [other for other in range(self.params.tors) if other != self.tor]
         seed = self.random.getrandbits(32) if seed is None else seed
@@ -83,18 +105,41 @@ class SchedulerBench(Bench):
         self._matching = None
         self._strobe_age, self._open_age = 0, self.cycles.startup
         self._is_late = False
-        self._allowed_stalls = 0
+        self._booking_ages: set[int] = set()
+        round_trip = 2 * self.params.delay_epochs
+        self._free_bits = deque([[0] * self.params.planes] * round_trip, round_trip)
         self._voq_bytes = np.zeros(self.params.tors, np.int64)
         self._heard: list[corners.Request] = []
-        self._counts = (0,) * len(COUNTERS)
-        self._old_counts = deque([self._counts], self.cycles.counters)
+        self._count_from((0,) * len(COUNTERS))
+
+    def _count_from(self, counts: tuple[int, ...]) -> None:
+        self._counts = counts
+        self._old_counts = deque([counts], self.cycles.counters)
+
+    async def preload_counters(self, counts: Sequence[int]) -> None:
+        """Counting up to the top bit would take billions of messages."""
+        await self.until(lambda: not self.rx)
+        await self.idle(self.cycles.counters)
+        for path, count in zip(self.PRELOADED, counts, strict=True):
+            self.preload(path, count)
+        self.model.faults = Faults(*counts)  # type: ignore[arg-type]
+        self._count_from(tuple(counts))
+
+    @property
+    def asked_free(self) -> list[int]:
+        """[plane] The free bits of the request that is answered in this epoch."""
+        return self._free_bits[0]
 
     @property
     def is_busy(self) -> bool:
         return bool(self.model.outgoing or self._matching)
 
     async def strobe(self, ports_up: int = -1, overlap: int = 0, early: bool = False) -> None:
-        """Begin the next epoch, once no more than `overlap` items wait at each input.
+        await self.offer_strobe(ports_up, overlap, early)
+        await self.until(lambda: not self._strobe)
+
+    async def offer_strobe(self, ports_up: int = -1, overlap: int = 0, early: bool = False) -> None:
+        """Offer the next epoch, once no more than `overlap` items wait at each input.
 
         The last epoch's outputs have been taken by then, unless `early`.
         """
@@ -103,7 +148,6 @@ class SchedulerBench(Bench):
         )
         self._strobe.send([Strobe(self.next_epoch, ports_up)])
         self.next_epoch += 1
-        await self.until(lambda: not self._strobe)
 
     async def finish(self) -> None:
         await self.until(lambda: not (self.is_busy or self.rx or self.queue))
@@ -129,12 +173,9 @@ class SchedulerBench(Bench):
 
     def _check_status(self) -> None:
         """A counter may lag the golden model by its stated latency, and never leads it."""
-        self.expect("deadline_missed", int(self.dut.deadline_missed.value), self._is_late)
-        for name, port, least, most in zip(
-            COUNTERS, self._counters, self._old_counts[0], self._counts, strict=True
-        ):
-            found = int(port.value)
-            self.expect(name, found, max(least, min(found, most)))
+        self.expect_port("deadline_missed", self._is_late)
+        for port, least, most in zip(COUNTERS, self._old_counts[0], self._counts, strict=True):
+            self.expect_between(port, least, most)
 
     def _check_outputs(self) -> None:
         elapsed, outgoing = self.age - self._strobe_age, self.model.outgoing
@@ -145,37 +186,40 @@ class SchedulerBench(Bench):
                 self._matching = None
         if self.offered(self.tx, bool(outgoing) and elapsed >= self.cycles.message):
             dst, message = outgoing[0]
-            self.expect("m_axis_tx_tdest", int(self.dut.m_axis_tx_tdest.value), dst)
+            self.expect_port("m_axis_tx_tdest", dst)
+            self.note("m_axis_tx_tdata", Use.CHECKED)
             if int(self.tx.tdata.value) != pack(self.params, message):
                 self.expect_word(self.tx, message_word(self.params, message))
             if self.tx.is_ready:
                 outgoing.popleft()
 
     def _accept_update(self, is_open: bool) -> QueueUpdate | None:
-        """The queue port may close for one cycle for each grant that is accepted."""
-        if is_open and self._allowed_stalls and not self.queue.tready.value:
-            self._allowed_stalls -= 1
+        """The queue port closes for the cycle in which a message's grants are booked."""
+        is_booking = self.age in self._booking_ages
+        if is_open and is_booking:
             self.cover([("a booking holds up a queue update", self.queue.is_offering)])
-            return None
-        return self.accepted(self.queue, is_open)
+        return self.accepted(self.queue, is_open and not is_booking)
 
     def _receive(self, message: Message) -> None:
         self.model.receive(message)
         counts = astuple(self.model.faults)[: len(COUNTERS)]
         malformed, late, repeated, refused = np.subtract(counts, self._counts).tolist()
         self._counts = counts
+        self.cover([("a counter wraps around", 1 << COUNTER_BITS in counts)])
         if malformed or late or repeated:
             self.cover(
                 [
                     ("a message has the ToR's own id", message.src == self.tor),
                     ("a message has an id out of range", message.src >= self.params.tors),
                     ("a message is late", late),
+                    ("a message is early", late and message.epoch == self.epoch),
                     ("a message is repeated", repeated),
                 ]
             )
             return
         self._heard.append(corners.Request(message.src, message.weight, message.free))
-        self._allowed_stalls += sum(message.granted) - refused
+        if sum(message.granted) > refused:
+            self._booking_ages.add(self.age + self._booking_cycles)
         if refused:
             self.cover(self._causes_of_refusal(message, refused))
 
@@ -184,6 +228,8 @@ class SchedulerBench(Bench):
         unasked = granted & (self.model.state.asked != message.src)
         outside = granted & (np.array(message.slot) >= self.params.request_slots)
         yield "a grant was not asked for", unasked.any()
+        not_due = (self.model.state.in_flight == message.src).any(axis=1)
+        yield "a grant answers a request that is not due", (unasked & not_due).any()
         yield "a grant is for a slot out of range", (outside & ~unasked).any()
         yield "a grant is for a slot that is taken", refused > (unasked | outside).sum()
 
@@ -199,7 +245,7 @@ class SchedulerBench(Bench):
         only_newest = 1 << params.request_slots - 1
         self.cover([("the input's half-window is full", only_newest in state.requests.free)])
         self._heard.clear()
-        self._allowed_stalls = 0
+        self._free_bits.append(state.requests.free.tolist())
         self._strobe_age, self._open_age = self.age, self.age + self.cycles.reopen
         self.epoch = strobe.epoch
         self.result.epochs += 1

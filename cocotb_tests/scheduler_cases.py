@@ -1,29 +1,37 @@
 """The cases of the top module's bench."""
 
-from ..golden_model.message import EPOCH_BITS
+from collections import deque
+from dataclasses import replace
+from typing import Any
+
+from ..golden_model.message import EPOCH_BITS, Message
+from ..hdl.layouts import COUNTER_BITS
 from .kit import stimulus
 from .kit.stimulus import LONGEST_QUEUE, QueueUpdate
 from .peers import Peers
-from .scheduler import SchedulerBench
+from .scheduler import COUNTERS, SchedulerBench
 
 FRIENDLY = Peers()
 SILENT = Peers(requests=0, grants=0)
 
 
-async def run(
+async def epoch(
     bench: SchedulerBench,
-    epochs: int,
     peers: Peers = FRIENDLY,
     *,
     ports_up: int = -1,
     overlap: int = 0,
     early: bool = False,
 ) -> None:
-    """Begin each epoch, and queue the messages that arrive in it."""
-    for _ in range(epochs):
-        offered = bench.model.state.requests.free.tolist()
-        await bench.strobe(ports_up, overlap, early)
-        bench.rx.send(peers.messages(bench, offered))
+    """Begin it, and queue the messages that arrive in it."""
+    await bench.strobe(ports_up, overlap, early)
+    bench.rx.send(peers.messages(bench))
+
+
+async def run(bench: SchedulerBench, flights: int, peers: Peers = FRIENDLY, **options: Any) -> None:
+    """A flight is the epochs that a message takes, so a case does the same on any fibres."""
+    for _ in range(flights * bench.params.delay_epochs):
+        await epoch(bench, peers, **options)
 
 
 def fill(bench: SchedulerBench, voq_bytes: int, dsts: list[int] | None = None) -> None:
@@ -74,7 +82,7 @@ async def ties(bench: SchedulerBench) -> None:
 async def full_windows(bench: SchedulerBench) -> None:
     """Both sides book every slot, all with one peer, and then drain."""
     params = bench.params
-    fill(bench, params.planes * (params.window + 3) * params.slot_bytes, bench.others[:1])
+    fill(bench, (params.most_booked_slots + params.planes) * params.slot_bytes, bench.others[:1])
     everything = (1 << params.request_slots) - 1
     greedy = Peers(requests=3 * params.knockout, free=everything, grants=1, latest=True)
     await run(bench, 3 * params.window, greedy)
@@ -94,10 +102,9 @@ async def line_rate(bench: SchedulerBench) -> None:
     fill(bench, 200_000)
     await run(bench, 1, SILENT)
     for _ in range(16):
-        offered = bench.model.state.requests.free.tolist()
         await bench.strobe(overlap=1)
         await bench.until(lambda: not bench.is_busy)
-        messages = Peers(grants=1).messages(bench, offered)
+        messages = Peers(grants=1).messages(bench)
         bench.rx.send(sorted(messages, key=lambda message: any(message.granted)))
         stir(bench, len(messages) - bench.random.choice((0, 0, bench.params.planes)))
 
@@ -137,19 +144,46 @@ async def reset(bench: SchedulerBench) -> None:
     await run(bench, 3)
 
 
+async def reset_sweep(bench: SchedulerBench) -> None:
+    """One cycle of reset in each cycle of a busy epoch, from that of its strobe on.
+
+    Each cycle has a cold start after a cold one. Large cores get the other three orders in every
+    few cycles only, unless they are given more `epochs`.
+    """
+    params, cycles = bench.params, bench.cycles
+    spacing = max(1, 25 * params.tors // bench.job.setup.epochs)
+    phase = bench.random.randrange(spacing)
+    everything = (1 << params.request_slots) - 1
+    busy, once = Peers(requests=params.knockout + 1, free=everything, grants=1), 1 / params.tors
+    faulty = replace(busy, unasked=once, late=once, repeated=once, malformed=once)
+    for cycle in range(cycles.reopen + params.tors + cycles.counters):
+        for cold_start in (False, False, True, True) if cycle % spacing == phase else (True,):
+            fill(bench, 1_000_000, bench.random.choices(bench.others, k=params.planes))
+            for _ in range(2 * params.delay_epochs - 1):
+                await epoch(bench, busy)
+            await bench.offer_strobe()
+            if cycle:
+                await bench.idle(1)
+                bench.rx.send(faulty.messages(bench))
+                stir(bench, params.tors)
+                await bench.idle(cycle - 1)
+            await bench.reset(cold_start=cold_start)
+    await run(bench, 3, busy)
+
+
 async def restart(bench: SchedulerBench) -> None:
     """While the others run: old messages arrive first, and old slots stay closed."""
     params = bench.params
     eager = Peers(requests=params.tors, free=(1 << params.request_slots) - 1)
     await run(bench, 3, eager)
-    for epoch in (bench.next_epoch + 1, 1001):
-        in_flight = eager.messages(bench, [0] * params.planes)
+    for number in (bench.next_epoch + 1, 1001):
+        in_flight = eager.messages(bench)
         await bench.reset(bench.tor, cold_start=False)
-        bench.next_epoch = epoch
+        bench.next_epoch = number
         bench.rx.send(in_flight)
         fill(bench, 300_000)
         await run(bench, 3, eager)
-        await run(bench, params.window if epoch % 2 else 3)
+        await run(bench, params.window if number % 2 else 3)
 
 
 async def lost_messages(bench: SchedulerBench) -> None:
@@ -164,7 +198,7 @@ async def bad_messages(bench: SchedulerBench) -> None:
     for peers in (Peers(late=0.5), Peers(repeated=0.5), Peers(malformed=0.7)):
         await run(bench, 4, peers)
     await run(bench, 4, overlap=3)
-    message = FRIENDLY.messages(bench, [0] * bench.params.planes)[0]
+    message = FRIENDLY.messages(bench)[0]
     bench.rx.send(message._replace(epoch=message.epoch ^ 1 << bit) for bit in range(EPOCH_BITS))
 
 
@@ -173,6 +207,31 @@ async def bad_grants(bench: SchedulerBench) -> None:
     fill(bench, LONGEST_QUEUE)
     await run(bench, 4, Peers(unasked=0.5))
     await run(bench, 24, Peers(grants=1, wrong_slot=0.7))
+
+
+async def counters(bench: SchedulerBench) -> None:
+    """Each counts past 256 through the ports. Then it is set just below each higher carry."""
+    await run(bench, 1, SILENT)
+    await _cause_faults(bench, 260)
+    for bit in range(9, COUNTER_BITS + 1):
+        above = (bench.random.getrandbits(COUNTER_BITS - bit) << bit for _ in COUNTERS)
+        await bench.preload_counters([(1 << bit) - 2 | high & ~(1 << bit) for high in above])
+        await _cause_faults(bench, 3)
+    await bench.preload_counters([(1 << COUNTER_BITS) - 1] * len(COUNTERS))
+    await bench.reset()
+
+
+async def _cause_faults(bench: SchedulerBench, count: int) -> None:
+    """At least `count` of each kind. The queues are empty, so that every grant is refused."""
+    planes, refusals = bench.params.planes, 0
+    while refusals < count:
+        await bench.strobe()
+        messages = SILENT.messages(bench)[: -(-count // planes)]
+        bench.rx.send(message._replace(granted=(1,) * planes) for message in messages)
+        refusals += len(messages) * planes
+    repeated = messages[0]
+    malformed, late = repeated._replace(src=bench.tor), repeated._replace(epoch=repeated.epoch ^ 1)
+    bench.rx.send([repeated, malformed, late] * count)
 
 
 async def masked_ports(bench: SchedulerBench) -> None:
@@ -199,8 +258,8 @@ async def random_traffic(bench: SchedulerBench) -> None:
     """Everything at once, with another mix of load, faults and pacing every ten epochs."""
     params, random = bench.params, bench.random
     bench.next_epoch = random.getrandbits(EPOCH_BITS)
-    for epoch in range(bench.job.setup.epochs):
-        if epoch % 10 == 0:
+    for count in range(bench.job.setup.epochs):
+        if count % 10 == 0:
             peers, length_bits = _random_peers(bench), stimulus.length_bits(random)
             ports_up = random.choice((-1, -1, random.getrandbits(params.planes)))
             bench.pace(random.choice((0, 0, 0.3)), random.choice((0, 0, 0.3)))
@@ -209,7 +268,7 @@ async def random_traffic(bench: SchedulerBench) -> None:
         stir(bench, random.randint(0, params.tors + 4), length_bits)
         if random.random() < 0.2:
             await bench.until(lambda: not bench.is_busy)
-        await run(bench, 1, peers, ports_up=ports_up, overlap=random.choice((0, 1, 1, 2)))
+        await epoch(bench, peers, ports_up=ports_up, overlap=random.choice((0, 1, 1, 2)))
 
 
 def _random_peers(bench: SchedulerBench) -> Peers:
@@ -235,15 +294,17 @@ async def hadoop(bench: SchedulerBench) -> None:
     for source in bench.sources:
         source.is_noisy = False
     known = [0] * bench.params.tors
-    for epoch in epochs:
-        updates = enumerate(epoch.voq_bytes)
+    on_the_wire: deque[list[Message]] = deque([[]] * (bench.params.delay_epochs - 1))
+    for recorded in epochs:
+        updates = enumerate(recorded.voq_bytes)
         bench.queue.send(QueueUpdate(dst, size) for dst, size in updates if size != known[dst])
-        known = epoch.voq_bytes
-        bench.next_epoch = epoch.number
+        known = recorded.voq_bytes
+        bench.next_epoch = recorded.number
         await bench.strobe()
-        if (send_to := tuple(bench.model.state.sending.peer.tolist())) != epoch.send_to:
-            raise bench.mismatch(f"send_to is {send_to} here, and {epoch.send_to} in the network")
-        bench.rx.send(epoch.heard)
+        if (send_to := tuple(bench.model.state.sending.peer.tolist())) != recorded.send_to:
+            raise bench.mismatch(f"send_to is {send_to}, and {recorded.send_to} in the network")
+        on_the_wire.append(recorded.heard)
+        bench.rx.send(on_the_wire.popleft())
 
 
 CASES = (
@@ -261,8 +322,10 @@ CASES = (
     lost_messages,
     bad_messages,
     bad_grants,
+    counters,
     masked_ports,
     missed_deadline,
     random_traffic,
     hadoop,
+    reset_sweep,
 )

@@ -27,18 +27,24 @@ def describe(params: Params) -> str:
     )
 
 
-def flags(params: Params) -> list[str]:
-    """The words from which a hardware command makes `params`. None needs quoting in a shell."""
+def settings(params: Params) -> dict[str, Any]:
+    """The scheduler, the sizes, and whatever else differs from that scheduler's defaults."""
     scheduler = scheduler_name(params)
     defaults = replace(Params(), **VARIANTS[scheduler])
-    words = ["--scheduler", scheduler]
-    for name in _SIZES:
-        words += [f"--{name}", str(getattr(params, name))]
+    values = {"scheduler": scheduler} | {name: getattr(params, name) for name in _SIZES}
     for name, key in SETTINGS.items():
         value = getattr(params, name)
         if name not in _SIZES and value != getattr(defaults, name):
-            text = _spell(name, value)
-            words += ["--topology", text] if key == "topology" else ["--set", f"{key}={text}"]
+            values[key] = _spell(name, value)
+    return values
+
+
+def flags(params: Params) -> list[str]:
+    """The words from which a hardware command makes `params`. None needs quoting in a shell."""
+    words = []
+    for key, value in settings(params).items():
+        has_flag = key in ("scheduler", "topology", *_SIZES)
+        words += [f"--{key}", str(value)] if has_flag else ["--set", f"{key}={value}"]
     return words
 
 

@@ -6,6 +6,7 @@ import re
 import pytest
 from runs import command
 
+from qps_tor import Params
 from qps_tor.cocotb_tests.catalog import SUITES
 from qps_tor.cocotb_tests.kit.job import Setup
 from qps_tor.cocotb_tests.mutation.named import small_setup
@@ -55,13 +56,14 @@ def test_informed_scheduler_matches_with_its_lines_covered():
 
 
 def test_smallest_size_matches():
-    outcome = run_bench(Setup(tors=2, planes=1, window=2, knockout=1), "scheduler")
+    outcome = run_bench(Setup(Params(tors=2, planes=1, window=2, knockout=1)), "scheduler")
     assert outcome.failure is None
     assert len(outcome.cases) == len(SUITES["scheduler"].cases)
 
 
 def test_a_size_above_128_matches():
-    setup = Setup("qps-tor-informed", tors=130, planes=2, window=4, knockout=2, epochs=30)
+    params = Params.for_scheduler("qps-tor-informed", tors=130, planes=2, window=4, knockout=2)
+    setup = Setup(params, epochs=30)
     cases = ["incast", "line-rate", "bad-messages", "random-traffic", "hadoop"]
     outcome = run_bench(setup, "scheduler", cases)
     assert outcome.failure is None

@@ -28,12 +28,12 @@ def test_a_mutant_that_does_not_apply_is_an_error():
 
 
 def test_planting_leaves_the_real_rtl_alone():
-    before = (HDL_FOLDER / "grant.py").read_bytes()
+    before = (HDL_FOLDER / "timetable.py").read_bytes()
     real = planted(None, "grant").NEXT_GRANT_CYCLES
-    mutant = Mutant("slow", "grant.py", "NEXT_GRANT_CYCLES = ", "NEXT_GRANT_CYCLES = 100 + ")
-    assert real + 100 == planted(mutant, "scheduler").NEXT_GRANT_CYCLES
-    assert real == planted(None, "scheduler").NEXT_GRANT_CYCLES
-    assert (HDL_FOLDER / "grant.py").read_bytes() == before
+    mutant = Mutant("slow", "timetable.py", "NEXT_GRANT_CYCLES = ", "NEXT_GRANT_CYCLES = 100 + ")
+    assert real + 100 == planted(mutant, "grant").NEXT_GRANT_CYCLES
+    assert real == planted(None, "grant").NEXT_GRANT_CYCLES
+    assert (HDL_FOLDER / "timetable.py").read_bytes() == before
 
 
 def test_mutate_catches_the_latest_slot():
@@ -45,7 +45,9 @@ def test_mutate_catches_the_latest_slot():
 
 
 def test_a_harmless_edit_survives_and_fails_the_command(monkeypatch):
-    harmless = Mutant("harmless", "grant.py", "NEXT_GRANT_CYCLES = ", "NEXT_GRANT_CYCLES = 0 + ")
+    harmless = Mutant(
+        "harmless", "timetable.py", "NEXT_GRANT_CYCLES = ", "NEXT_GRANT_CYCLES = 0 + "
+    )
     monkeypatch.setitem(MUTANTS, "harmless", ("qps-tor", harmless))
     monkeypatch.setattr(mutation, "SUITES", ["grant"])
     result = CliRunner().invoke(app, ["mutate", "harmless"])
@@ -55,7 +57,7 @@ def test_a_harmless_edit_survives_and_fails_the_command(monkeypatch):
 
 def test_a_mutant_that_fails_to_build_is_not_a_catch(monkeypatch):
     broken = Mutant(
-        "broken", "grant.py", "NEXT_GRANT_CYCLES = ", "NEXT_GRANT_CYCLES = undefined + "
+        "broken", "timetable.py", "NEXT_GRANT_CYCLES = ", "NEXT_GRANT_CYCLES = undefined + "
     )
     monkeypatch.setitem(MUTANTS, "broken", ("qps-tor", broken))
     with pytest.raises(InputError, match="mutant broken does not build"):

@@ -1,15 +1,16 @@
-"""What the three benches share: the clock, reset, and the comparison of an output."""
+"""What the benches share: the clock, reset, and the comparison of an output."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from random import Random
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from cocotb.triggers import Timer
 
 from ...golden_model.params import Params
 from .job import CaseResult, Job
 from .streams import Sink, Source
+from .tape import Recorder, Tape, Use
 from .words import Field
 
 CLOCK_PS = 5000
@@ -25,6 +26,9 @@ class Mismatch(AssertionError):
 class Bench(ABC):
     """A case queues stimulus and waits; `observe` follows each cycle with the golden model."""
 
+    PRELOADED: ClassVar[Sequence[str]] = ()
+    """The paths of the inner registers that `preload` may set."""
+
     def __init__(self, dut: Any, job: Job, case: str) -> None:
         self.dut, self.job, self.params = dut, job, job.setup.params
         self.random = Random(f"{job.setup.seed} {case}")
@@ -35,6 +39,10 @@ class Bench(ABC):
         self.sources: list[Source[Any]] = []
         self.sinks: list[Sink] = []
         self._half_period = Timer(CLOCK_PS // 2, "ps")
+        self._recorder = None
+        if job.taped_ports:
+            self.result.tape = Tape([], [], [])
+            self._recorder = Recorder(dut, job.taped_ports, self.result.tape)
 
     @staticmethod
     @abstractmethod
@@ -73,12 +81,32 @@ class Bench(ABC):
         self.result.corners.update(name for name, is_reached in corners if is_reached)
 
     async def pulse_reset(self) -> None:
+        """For one cycle, in which the inputs go on offering. What they hand over is void."""
+        self.dut.rst.value = 1
+        await self._cycle(self._ignore_outputs)
+        self.dut.rst.value = 0
         for source in self.sources:
             source.clear()
-        self.dut.rst.value = 1
-        await self._cycle(lambda: None)
-        self.dut.rst.value = 0
         self.epoch, self.age = None, 0
+
+    def _ignore_outputs(self) -> None:
+        for port in self.job.taped_ports:
+            self.note(port, Use.IGNORED)
+
+    def preload(self, path: str, value: int) -> None:
+        """Set an inner register, to reach a state that would take too long through the ports."""
+        self.dut[path].value = value
+        if self._recorder:
+            self._recorder.preload(path, value)
+
+    def note(self, port: str, use: Use) -> None:
+        if self._recorder:
+            self._recorder.note(port, use)
+
+    def end_step(self, rising: Sequence[str] = ("clk",)) -> None:
+        """The outputs have been checked, and the clocks `rising` are about to be raised."""
+        if self._recorder:
+            self._recorder.step(rising)
 
     async def idle(self, cycles: int) -> None:
         for _ in range(cycles):
@@ -101,6 +129,7 @@ class Bench(ABC):
             sink.drive()
         await self._half_period
         observe()
+        self.end_step()
         clock.value = 1
         await self._half_period
         self.age += 1
@@ -114,7 +143,21 @@ class Bench(ABC):
         if found != expected:
             raise self.mismatch(f"{name} is {found:#x} in the RTL, expected {expected:#x}")
 
+    def expect_port(self, port: str, expected: int) -> None:
+        self.note(port, Use.CHECKED)
+        self.expect(port, int(self.dut[port].value), expected)
+
+    def expect_between(self, port: str, least: int, most: int) -> None:
+        """For a counter, which wraps around; `least` and `most` do not."""
+        counter = self.dut[port]
+        self.note(port, Use.CHECKED if least == most else Use.IGNORED)
+        found, size = int(counter.value), 1 << len(counter)
+        if (found - least) % size > most - least:
+            self.expect(port, found, most % size)
+
     def expect_word(self, sink: Sink, fields: Sequence[Field]) -> None:
+        is_exact = all(field.value is not None for field in fields)
+        self.note(f"{sink.name}_tdata", Use.CHECKED if is_exact else Use.IGNORED)
         word = int(sink.tdata.value)
         for name, bits, value in fields:
             if value is not None:
@@ -124,12 +167,12 @@ class Bench(ABC):
 
     def accepted(self, source: Source[Item], is_ready: bool) -> Item | None:
         """Check tready, and return the item that is handed over."""
-        self.expect(f"{source.name}_tready", int(source.tready.value), is_ready)
+        self.expect_port(f"{source.name}_tready", is_ready)
         return source.transfer(is_ready)
 
     def offered(self, sink: Sink, is_valid: bool) -> bool:
         """Check tvalid, and return it."""
-        self.expect(f"{sink.name}_tvalid", int(sink.tvalid.value), is_valid)
+        self.expect_port(f"{sink.name}_tvalid", is_valid)
         if is_valid:
             self.result.transfers += bool(sink.is_ready)
             if not sink.is_ready:

@@ -26,6 +26,8 @@ def reachable(corners: dict[str, object]) -> list[str]:
 
 
 def draw_corners(params: Params) -> list[str]:
+    widest = int(np.diff(params.wiring.reach(range(1))).max())
+    rivals = min(widest, params.tors - 1)
     return reachable(
         {
             "no queue has a weight": True,
@@ -36,8 +38,9 @@ def draw_corners(params: Params) -> list[str]:
             "bookings exceed a queue": True,
             "the ToR's own queue is not empty": True,
             "a plane with no free slot asks nobody": True,
-            "two planes ask one destination": params.planes > 1,
-            "advertisements narrow a draw": params.advert_slots and params.tors > 2,
+            "two planes ask one destination": params.planes > 1 and params.any_plane,
+            "a plane reaches no weight, and another does": widest < params.tors,
+            "advertisements narrow a draw": params.advert_slots and rivals > 1,
             "no advertisement fits": params.advert_slots,
         }
     )
@@ -53,6 +56,10 @@ def reached_by_draw(
     weights = np.array([weigh(params.rules, *queue) for queue in queues]) * others
     backlog = (voq_bytes - params.slot_bytes * booked.astype(np.int64))[others]
     weighted = np.count_nonzero(weights)
+    first, end = state.sampler.reach.T
+    ids = np.arange(params.tors)[:, None]
+    is_candidate = (weights[:, None] > 0) & (first <= ids) & (ids < end)
+    candidates = is_candidate.sum(axis=0)
     asked = requests.dst[requests.dst != NOBODY].tolist()
     yield "no queue has a weight", weighted == 0
     yield "one queue has a weight", weighted == 1
@@ -63,10 +70,11 @@ def reached_by_draw(
     yield "the ToR's own queue is not empty", voq_bytes[tor] > params.threshold_bytes
     yield "a plane with no free slot asks nobody", weighted and not requests.free.all()
     yield "two planes ask one destination", len(set(asked)) < len(asked)
+    yield "a plane reaches no weight, and another does", weighted and not candidates.all()
     if params.advert_slots and weighted:
-        fitting = np.count_nonzero(adverts[weights > 0] & requests.free, axis=0)
-        yield "advertisements narrow a draw", ((fitting > 0) & (fitting < weighted)).any()
-        yield "no advertisement fits", (fitting[requests.free > 0] == 0).any()
+        fitting = np.count_nonzero((adverts & requests.free) * is_candidate, axis=0)
+        yield "advertisements narrow a draw", ((fitting > 0) & (fitting < candidates)).any()
+        yield "no advertisement fits", (fitting[requests.dst != NOBODY] == 0).any()
 
 
 def grant_corners(params: Params) -> list[str]:

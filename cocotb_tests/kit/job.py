@@ -2,11 +2,11 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
 from ...golden_model.message import Message
 from ...golden_model.params import Params
+from .tape import Tape
 
 JOB_FILE = "job.pickle"
 RESULTS_FILE = "cases.pickle"
@@ -14,29 +14,12 @@ RESULTS_FILE = "cases.pickle"
 
 @dataclass(frozen=True)
 class Setup:
-    """The design and the stimulus. Each field is a flag of `qps-tor cosim`."""
+    """The design and the stimulus."""
 
-    scheduler: str = "qps-tor"
-    tors: int = Params.tors
-    planes: int = Params.planes
-    window: int = Params.window
-    knockout: int = Params.knockout
+    params: Params
     seed: int = 1
     epochs: int = 200
     """Of each case of random or recorded traffic."""
-
-    def __post_init__(self) -> None:
-        self.params  # noqa: B018 - refuses a size that cannot work
-
-    @cached_property
-    def params(self) -> Params:
-        return Params.for_scheduler(
-            self.scheduler,
-            tors=self.tors,
-            planes=self.planes,
-            window=self.window,
-            knockout=self.knockout,
-        )
 
 
 class RecordedEpoch(NamedTuple):
@@ -58,6 +41,10 @@ class Job(NamedTuple):
     bench: str
     cases: list[str]
     recording: Recording | None
+    taped_ports: tuple[str, ...] = ()
+    """If there are any, each case's result has a tape of them."""
+    tied: tuple[tuple[str, int], ...] = ()
+    """Inputs that the bench does not know of, with their values."""
 
 
 @dataclass
@@ -69,3 +56,4 @@ class CaseResult:
     """Output words that were compared with the golden model."""
     corners: Counter[str] = field(default_factory=Counter)
     mismatch: str | None = None
+    tape: Tape | None = None

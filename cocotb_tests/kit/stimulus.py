@@ -53,3 +53,9 @@ def weights(params: Params, random: Random, count: int) -> list[int]:
     if random.random() < 0.2:
         return [base ^ 1 << random.randrange(bits) for _ in range(count)]
     return [base ^ random.getrandbits(min(spread, bits)) for _ in range(count)]
+
+
+def rivals(params: Params, tor: int) -> list[int]:
+    """The largest set of destinations among which one of `tor`'s planes draws."""
+    spans = params.wiring.reach(range(tor, tor + 1))[0].tolist()
+    return max(([dst for dst in range(*span) if dst != tor] for span in spans), key=len)

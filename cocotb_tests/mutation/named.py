@@ -5,11 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from ...golden_model.errors import unknown_name
+from ...golden_model.params import Params
 from ...processes import usable_cores
 from ..catalog import SUITES
 from ..kit.job import Setup
 from ..mutants import MUTANTS
-from ..running.runner import run_bench
+from ..running.runner import export, run_bench
 
 
 class Verdict(NamedTuple):
@@ -22,14 +23,17 @@ class Verdict(NamedTuple):
 
 def small_setup(scheduler: str, seed: int = 1) -> Setup:
     """Quick, and with ids and slots out of range and more requesters than places."""
-    return Setup(scheduler=scheduler, tors=5, planes=3, window=6, seed=seed)
+    return Setup(Params.for_scheduler(scheduler, tors=5, planes=3, window=6), seed)
 
 
 def try_mutant(name: str, seed: int = 1) -> Verdict:
     """Only a mismatch is a catch: a failed build or a bench that breaks off raises."""
     scheduler, mutant = MUTANTS[name]
     setup = small_setup(scheduler, seed)
-    failures = (run_bench(setup, bench, mutant=mutant).failure for bench in SUITES)
+    failures = (
+        run_bench(setup, bench, verilog=export(setup.params, bench, mutant)).failure
+        for bench in SUITES
+    )
     return Verdict(name, scheduler, mutant.file, next(filter(None, failures), None))
 
 

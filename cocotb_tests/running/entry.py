@@ -19,6 +19,8 @@ _results: list[CaseResult] = []
 async def cosimulate(dut: Any, case: str) -> None:
     suite = SUITES[_job.bench]
     bench = suite.bench(dut, _job, case)
+    for port, value in _job.tied:
+        dut[port].value = value
     try:
         await bench.reset()
         await suite.cases[case](bench)

@@ -1,12 +1,12 @@
 """Record what one ToR sees in a Hadoop run of the network simulator."""
 
 from contextlib import suppress
-from dataclasses import asdict
 from functools import lru_cache
 
 from ...golden_model.arrays import Ints
 from ...golden_model.endpoint import outgoing_message
 from ...golden_model.scheduler import select
+from ...hdl.provenance import settings
 from ...sim.config import Config
 from ...sim.control.interface import Conditions
 from ...sim.control.registry import QpsNetwork
@@ -43,10 +43,9 @@ class _Recorder(QpsNetwork):
 @lru_cache(maxsize=2)
 def record_hadoop(setup: Setup) -> Recording:
     """The first epochs at load 0.7, as `qps-tor run` has them for the same seed and size."""
-    settings = asdict(setup)
-    epochs = settings.pop("epochs")
-    config = Config(workload="hadoop", load=0.7, duration="10s", **settings)
-    recorder = _Recorder(config, epochs)
+    network = settings(setup.params)
+    config = Config(workload="hadoop", load=0.7, duration="10s", seed=setup.seed, **network)
+    recorder = _Recorder(config, setup.epochs)
     with open_source(config) as source, suppress(_Enough):
         run_network(config, source, Ledger(config.params, None), control_plane=recorder)
     return recorder.recording

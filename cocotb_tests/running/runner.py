@@ -11,8 +11,8 @@ import subprocess
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from threading import Lock
@@ -23,7 +23,9 @@ from find_libpython import find_libpython
 from ...exported import exported_verilog
 from ...files import atomic_path
 from ...golden_model.errors import CheckFailed, InputError, unknown_name
+from ...golden_model.params import Params
 from ...hdl.export import module_name
+from ...hdl.provenance import flags
 from ...processes import run_captured
 from ...verilator import BuildError, Model, build_model
 from ..catalog import SUITES
@@ -77,21 +79,23 @@ def run_bench(
     bench: str,
     cases: Sequence[str] = (),
     *,
-    mutant: Mutant | None = None,
+    verilog: str | None = None,
+    tied: Mapping[str, int] | None = None,
+    taped_ports: Sequence[str] = (),
     coverage: bool = False,
     trace: Path | None = None,
     limit_s: float | None = None,
 ) -> Outcome:
-    """Run `cases`, or all, on the exported Verilog. A mismatch is returned, not raised."""
+    """Run `cases`, or all, on `verilog` or else the export. A mismatch is returned, not raised."""
     names = select_cases([bench], cases)[bench]
-    verilog = _export(setup, bench, mutant)
+    verilog = verilog or export(setup.params, bench)
     program = _build(verilog, bench, coverage, trace is not None)
     recording = None
     if "hadoop" in names:
         from .recording import record_hadoop
 
         recording = record_hadoop(setup)
-    job = Job(setup, bench, names, recording)
+    job = Job(setup, bench, names, recording, tuple(taped_ports), tuple((tied or {}).items()))
     with tempfile.TemporaryDirectory(prefix="qps-tor-") as scratch:
         folder = Path(scratch)
         command = [str(program), *(["--trace"] if trace else [])]
@@ -107,25 +111,25 @@ def run_bench(
 
 def _time_limit_s(setup: Setup) -> float:
     """Some twenty times what a bench takes. It only has to catch a simulator that hangs."""
-    epochs = 300 + 2 * setup.epochs + 10 * setup.window
-    return 120 + epochs * (setup.tors + 100) * max(setup.planes, 8) / 1500
+    params = setup.params
+    epochs = (2000 + 10 * params.window) * params.delay_epochs + 4 * setup.epochs
+    return 120 + epochs * (params.tors + 100) * max(params.planes, 8) / 1500
 
 
 def _repeat_command(job: Job) -> str:
-    words = ["qps-tor", "cosim", "--bench", job.bench]
-    for name, value in asdict(job.setup).items():
-        words += [f"--{name}", str(value)]
+    words = ["qps-tor", "cosim", "--bench", job.bench, *flags(job.setup.params)]
+    words += ["--seed", str(job.setup.seed), "--epochs", str(job.setup.epochs)]
     if len(job.cases) < len(SUITES[job.bench].cases):
         words += [word for case in job.cases for word in ("--case", case)]
     return shlex.join(words)
 
 
-def _export(setup: Setup, bench: str, mutant: Mutant | None) -> str:
+def export(params: Params, bench: str, mutant: Mutant | None = None) -> str:
     with _one_export_at_a_time:
         if mutant is None:
-            return exported_verilog(setup.params, bench)
+            return exported_verilog(params, bench)
         try:
-            return planted(mutant, "export").verilog(setup.params, bench)
+            return planted(mutant, "export").verilog(params, bench)
         except Exception as error:
             raise BuildError(f"mutant {mutant.name} does not build: {error!r}") from error
 
@@ -136,12 +140,17 @@ def _build(verilog: str, bench: str, coverage: bool, trace: bool) -> Path:
     options = ["--vpi", "--timescale", "1ns/1ps"]
     options += ["--coverage-line", "--coverage-toggle"] if coverage else []
     options += ["--trace"] if trace else []
+    control = [f'public_flat_rw -module "{top}" -port "*"']
+    for path in SUITES[bench].bench.PRELOADED:
+        scope, _, register = path.rpartition(".")
+        control.append(f'public_flat_rw -module "*{scope}" -var "{register}"')
+    # Yosys's nameless wires would crowd a trace, and GTKWave cannot read some of them.
+    control.append('tracing_off -scope "*.*$*"')
     model = Model(
         verilog,
         top,
         harness=f"// cocotb {version('cocotb')}\n{main.read_text(encoding='utf-8')}",
-        # Yosys's nameless wires would crowd a trace, and GTKWave cannot read some of them.
-        control=f'public_flat_rw -module "{top}" -port "*"\ntracing_off -scope "*.*$*"',
+        control="\n".join(control),
         options=tuple(options),
         # Python takes most of a bench's time, so optimising the model costs more than it saves.
         optimize="-O0",
