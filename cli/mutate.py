@@ -18,7 +18,7 @@ def mutate(
     as_json: Json = False,
 ) -> None:
     """Plant bugs in a copy of the RTL, one at a time, and check that the benches catch each."""
-    from ..cocotb_tests.mutation.named import try_mutants
+    from ..cocotb_tests.running.mutation import try_mutants
 
     print("Running the benches on the real RTL, then on each mutant", file=sys.stderr)
     verdicts = []

@@ -9,9 +9,9 @@ from runs import command
 from qps_tor import Params
 from qps_tor.cocotb_tests.catalog import SUITES
 from qps_tor.cocotb_tests.kit.job import Setup
-from qps_tor.cocotb_tests.mutation.named import small_setup
 from qps_tor.cocotb_tests.running import runner
 from qps_tor.cocotb_tests.running.coverage import read_coverage
+from qps_tor.cocotb_tests.running.mutation import small_setup
 from qps_tor.cocotb_tests.running.runner import run_bench
 from qps_tor.golden_model.errors import CheckFailed
 

@@ -48,8 +48,13 @@ def to_gates(rtlil: str) -> Circuit:
 
 def satisfiable_goals(problems: list[Circuit]) -> list[list[int]]:
     """[problem] Which bits of its output "goal" some input can set. No answer is an error."""
+    return read_answers(run_abc(problems, "bmc3 -a -g -F 1"), len(problems))
+
+
+def run_abc(problems: list[Circuit], commands: str) -> str:
+    """What ABC prints for `commands` on each problem, whose outputs are the bits of "goal"."""
     script = ["set abcout abc.log", "write_blif gate.blif"]
-    script += [f"read_aiger {index}.aig; bmc3 -a -g -F 1" for index in range(len(problems))]
+    script += [f"read_aiger {index}.aig; {commands}" for index in range(len(problems))]
     script += ["read_blif gate.blif; strash; map", ""]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -58,7 +63,7 @@ def satisfiable_goals(problems: list[Circuit]) -> list[list[int]]:
         (folder / "check.abc").write_text("\n".join(script), encoding="utf-8")
         (folder / "gate.v").write_text(_GATE, encoding="utf-8")
         run_tool("yosys", ["-q", "-p", _TO_ABC], folder, limit_s=LIMIT_S)
-        return read_answers((folder / "abc.log").read_text(encoding="utf-8"), len(problems))
+        return (folder / "abc.log").read_text(encoding="utf-8")
 
 
 def read_answers(log: str, problems: int) -> list[list[int]]:

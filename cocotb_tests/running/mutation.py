@@ -10,7 +10,7 @@ from ...processes import usable_cores
 from ..catalog import SUITES
 from ..kit.job import Setup
 from ..mutants import MUTANTS
-from ..running.runner import export, run_bench
+from .runner import export, run_bench
 
 
 class Verdict(NamedTuple):
