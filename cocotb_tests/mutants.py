@@ -49,7 +49,7 @@ _COMMON = (
         "goes_left = rest[-1] | (rest == 0)",
     ),
     Mutant("neighbours-weight", "tree.py", "Mux(goes_left, pair[:", "Mux(~goes_left, pair[:"),
-    Mutant("asks-without-weight", "sampler.py", "m.d.sync += free.eq(0)", "pass"),
+    Mutant("asks-without-weight", "sampler.py", "draw & (total == 0)", "draw & 0"),
     Mutant("update-lost-to-booking", "sampler.py", "idle & ~self.booking.valid", "idle"),
     Mutant("own-id-accepted", "receiver.py", "(message.src != self.tor_id) & ", ""),
     Mutant("absent-id-accepted", "receiver.py", "message.src < self", "message.src <= self"),
@@ -93,7 +93,7 @@ _COMMON = (
         "restart-blocks-for-ever", "window.py", "blocked.eq(blocked >> 1)", "blocked.eq(blocked)"
     ),
     Mutant(
-        "requests-in-wrong-half", "window.py", "closed, _REQUEST_OFFSET", "closed, _GRANT_OFFSET"
+        "requests-in-wrong-half", "window.py", "closed, offsets.request", "closed, offsets.grant"
     ),
     Mutant("stalled-message-lost", "transmitter.py", "Mux(advance, fresh, parked)", "fresh"),
     Mutant(
@@ -169,7 +169,7 @@ _INFORMED = (
     Mutant("input-window-ignored", "adverts.py", "[a & b for", "[a for"),
     Mutant("no-fallback", "adverts.py", "(earliest & ~offered) == 0", "(earliest & offered) != 0"),
     Mutant("weightless-adverts-count", "adverts.py", "weight.any() for", "1 for"),
-    Mutant("adverts-never-forgotten", "adverts.py", "self.forget | arrives", "arrives"),
+    Mutant("adverts-never-forgotten", "pipeline.py", "wipe | arrives", "arrives"),
     Mutant("survey-never-cleared", "adverts.py", "m.d.sync += wanted.eq(0)", "pass"),
     Mutant(
         "adverts-survive-reset",
@@ -178,7 +178,7 @@ _INFORMED = (
         "wipe.active",
     ),
     Mutant(
-        "advertises-wrong-half", "window.py", "closed, _ADVERT_OFFSET", "closed, _REQUEST_OFFSET"
+        "advertises-wrong-half", "window.py", "closed, offsets.advert", "closed, offsets.request"
     ),
     Mutant(
         "masked-port-advertises", "scheduler.py", "_if_up(epoch.ports_up, advert)", "Cat(advert)"

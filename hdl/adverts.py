@@ -5,13 +5,13 @@ from operator import or_
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import stream
-from amaranth.lib.data import ArrayLayout, View
+from amaranth.lib.data import ArrayLayout, StructLayout, View
 from amaranth.lib.wiring import Component, In, Out
 
 from ..golden_model.params import Params
 from . import layouts
-from .pipeline import Write, flag, lowest_set_bit, merge, pick, ram, register
-from .sizes import lane_bits, row_bits
+from .pipeline import Write, flag, lowest_set_bit, merge, pick, register, wiped_ram
+from .sizes import tree_shape
 from .timetable import MASK_CYCLES, SURVEY_CYCLES
 
 _LANES_PER_GROUP = 4
@@ -22,17 +22,21 @@ class AdvertFilter(Component):
 
     The `weights` of a `row` come one cycle after its number. A first scan, with `survey`, finds
     the slots in which some destination with a weight is free; then comes one scan per `plane`.
-    `forget` wipes the `row`'s advertisements and the survey's result.
+    `forget` wipes the `row`'s advertisements and the survey's result. On thin-clos `src` is a place
+    from `locate`; a row belongs to one plane, and only that plane's bits are kept.
     """
 
     def __init__(self, params: Params) -> None:
-        self._params = params
-        weights = ArrayLayout(params.weight_bits, 1 << lane_bits(params))
+        self._params, self._shape = params, tree_shape(params)
+        shape = self._shape
+        weights = ArrayLayout(params.weight_bits, 1 << shape.lane_bits)
+        place_bits = shape.lane_bits + shape.table_row_bits
+        advert = StructLayout({"src": place_bits, "free": layouts.advert_bits(params)})
         super().__init__(
             {
-                "advert": In(stream.Signature(layouts.advert(params), always_ready=True)),
+                "advert": In(stream.Signature(advert, always_ready=True)),
                 "free": In(layouts.free_bits(params)),
-                "row": In(row_bits(params)),
+                "row": In(shape.table_row_bits),
                 "plane": In(range(params.planes)),
                 "survey": In(1),
                 "forget": In(1),
@@ -59,18 +63,15 @@ class AdvertFilter(Component):
 
     def _store(self, m: Module) -> list[View]:
         """Each lane's advertisement in `row`, a cycle later."""
-        advert, bits = self.advert, lane_bits(self._params)
-        row = register(m, "write_row", Mux(self.forget, self.row, advert.p.src[bits:]))
-        free = register(m, "write_free", Mux(self.forget, 0, advert.p.free))
-        adverts = []
-        for lane in range(1 << bits):
-            arrives = advert.valid & (advert.p.src[:bits] == lane)
-            write = Write(
-                flag(m, f"write_{lane}", self.forget | arrives), row[: len(self.row)], free
-            )
-            word = register(m, f"advert_{lane}", ram(m, f"adverts_{lane}", write, self.row))
-            adverts.append(layouts.advert_bits(self._params)(word))
-        return adverts
+        advert, bits = self.advert.p, self._shape.lane_bits
+        kept = advert.free.shape()
+        write = Write(self.advert.valid, advert.src, advert.free.as_value())
+        if not self._params.any_plane:
+            plane = advert.src[self._shape.leaf_bits :]
+            write = write._replace(data=pick(plane, list(advert.free)))
+            kept = ArrayLayout(kept.elem_shape, 1)
+        words = wiped_ram(m, "adverts", "free", write, bits, self.row, self.forget)
+        return [kept(register(m, f"advert_{lane}", word)) for lane, word in enumerate(words)]
 
     def _survey(self, m: Module, adverts: list[View]) -> list[Value]:
         """[plane] The advertised slots of all destinations that have a weight."""
@@ -80,6 +81,11 @@ class AdvertFilter(Component):
         for first in range(0, len(words), _LANES_PER_GROUP):
             lanes = slice(first, first + _LANES_PER_GROUP)
             groups.append(register(m, f"group_{first}", merge(has_weight[lanes], words[lanes])))
+        if not self._params.any_plane:
+            plane = self.row[self._shape.row_bits :]
+            plane = register(m, "surveyed_plane", plane, cycles=SURVEY_CYCLES - 1)
+            found = reduce(or_, groups)
+            groups = [Cat(Mux(plane == each, found, 0) for each in range(self._params.planes))]
         wanted = Signal(layouts.advert_bits(self._params), reset_less=True)
         surveying = flag(m, "surveying", self.survey, cycles=SURVEY_CYCLES - 1)
         with m.If(self.forget):

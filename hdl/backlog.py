@@ -7,7 +7,7 @@ from amaranth.lib.wiring import Component, In, Out
 from ..golden_model.params import WEIGHT_UNIT_BITS, Params
 from . import layouts
 from .pipeline import Timeline, Write, banked_ram, exceeds, flag, pick, ram, register
-from .sizes import LUT_INPUTS, booked_digits, most_booked
+from .sizes import LUT_INPUTS, booked_digits
 from .timetable import AFTER_RESET, WEIGH_CYCLES, backlog_startup, weigh_cycles
 
 _ROUND_UP = (1 << WEIGHT_UNIT_BITS) - 1
@@ -64,7 +64,7 @@ class Backlog(Component):
         """One bit stands for all those so high that the weight saturates whatever is booked."""
         params = self._params
         saturating = max(params.max_weight << WEIGHT_UNIT_BITS, params.threshold_bytes)
-        bits = (saturating + most_booked(params) * params.slot_bytes).bit_length()
+        bits = (saturating + params.most_booked_slots * params.slot_bytes).bit_length()
         return Cat(voq_bytes[:bits], voq_bytes[bits:].any())
 
     def _queue_bytes(self, m: Module, write: Write, dst: Value) -> Value:
@@ -77,7 +77,7 @@ class Backlog(Component):
 
     def _count(self, m: Module, valid: Value, dst: Value, slots: Value, clear: Value) -> Value:
         """The slots booked for `dst` after this update, two cycles later."""
-        booked = Signal(range(most_booked(self._params) + 1), reset_less=True)
+        booked = Signal(range(self._params.most_booked_slots + 1), reset_less=True)
         adding, adding_dst = flag(m, "adding", valid), register(m, "adding_dst", dst)
         write = Write(flag(m, "storing", adding), register(m, "storing_dst", adding_dst), booked)
         stored = register(m, "stored", ram(m, "bookings", write, dst))

@@ -15,7 +15,7 @@ def slot_bits(params: Params) -> int:
 
 
 def free_bits(params: Params) -> ArrayLayout:
-    """[plane] A half-window: bit 0 is set if its earliest slot is free."""
+    """[plane] A sub-window: bit 0 is set if its earliest slot is free."""
     return ArrayLayout(params.request_slots, params.planes)
 
 

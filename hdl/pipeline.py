@@ -1,6 +1,6 @@
 """Registers, small RAMs and timers, from which the components build their pipelines."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from functools import reduce
 from operator import or_
@@ -109,6 +109,22 @@ def banked_ram(
         )
         for index in range(1 << bank_bits)
     ]
+
+
+def wiped_ram(
+    m: Module, name: str, word: str, write: Write, bank_bits: int, row: Value, wipe: Value
+) -> Iterator[Value]:
+    """Like `banked_ram`, but a write takes a cycle longer, and `wipe` sets all of `row` to zero.
+
+    `word` names what it holds.
+    """
+    bank, address = write.address[:bank_bits], write.address[bank_bits:]
+    address = register(m, "write_row", Mux(wipe, row, address))
+    data = register(m, f"write_{word}", Mux(wipe, 0, write.data))
+    for index in range(1 << bank_bits):
+        arrives = write.enable & (bank == index)
+        enable = flag(m, f"write_{index}", wipe | arrives)
+        yield ram(m, f"{name}_{index}", Write(enable, address[: len(row)], data), row)
 
 
 class Sweep(NamedTuple):

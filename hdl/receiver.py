@@ -23,7 +23,7 @@ def count_ones(m: Module, name: str, bits: Value) -> Value:
 
 
 class MessageFilter(Component):
-    """Passes on, FILTER_CYCLES later, each peer's first message of this epoch, and counts the rest.
+    """Passes on, FILTER_CYCLES later, each peer's first message of `epoch`, and counts the rest.
 
     `epoch` and `started` are read a cycle after a message comes in. `forget` wipes one row of the
     table of who has been heard, which messages use two cycles after they come in.

@@ -1,5 +1,7 @@
 """The input side: weigh the queues, and draw one destination per plane in proportion."""
 
+from collections.abc import Iterable
+
 from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import stream
 from amaranth.lib.wiring import Component, In, Out
@@ -10,8 +12,9 @@ from . import layouts
 from .adverts import AdvertFilter
 from .backlog import Backlog
 from .generator import Generator
-from .pipeline import Timeline, Write, banked_ram, flag, register
-from .sizes import lane_bits, row_bits
+from .pipeline import Sweep, Timeline, Write, banked_ram, flag, register, wiped_ram
+from .sizes import tree_shape
+from .thin_clos import Seat, find_seat, locate, next_base
 from .timetable import (
     AFTER_RESET,
     DRAW_CYCLES,
@@ -28,7 +31,7 @@ class Sampler(Component):
     """Draws one request per plane, exactly `sampler_latency` cycles after each start.
 
     What is transferred up to and in the cycle of a start counts for it. From then until the
-    requests are taken, no input is ready.
+    requests are taken, no input is ready. On thin-clos, a plane draws from the group it reaches.
 
     Members
     -------
@@ -38,7 +41,7 @@ class Sampler(Component):
         A destination's new queue length. The ToR's own id, or one out of range, gets no weight.
     booking
         Slots booked or used up; each takes a slot's bytes off the backlog. A destination's sum
-        must stay within 0 to planes × (window + 2). `queue` waits while this is valid.
+        must stay within 0 to `params.most_booked_slots`. `queue` waits while this is valid.
     advert
         Only if `params.advert_slots`: an output's free slots, which count for one start.
     start
@@ -48,7 +51,7 @@ class Sampler(Component):
     """
 
     def __init__(self, params: Params) -> None:
-        self._params = params
+        self._params, self._shape = params, tree_shape(params)
         members = {
             "tor_id": In(params.id_bits),
             "seed": In(RANDOM_BITS),
@@ -70,22 +73,28 @@ class Sampler(Component):
         self._handshake(m, startup.last, starts, timeline.last)
 
         free = Signal(layouts.free_bits(params))
-        trees = params.planes if params.advert_slots else 1
-        m.submodules.tree = tree = SumTree(params, (trees - 1).bit_length())
+        m.submodules.tree = tree = SumTree(params)
+        own = None if params.any_plane else find_seat(m, "own", params, self.tor_id)
+        has_tree_per_plane = own or params.advert_slots
         if params.advert_slots:
-            self._scan_informed(m, startup, timeline, tree, free)
+            self._scan_informed(m, startup, timeline, tree, free, own)
+        else:
+            self._scan(m, startup, timeline, tree, own)
+        if has_tree_per_plane:
             draw, total = tree.total_valid, tree.total
         else:
-            draw, total = self._scan(m, timeline, tree)
+            total = register(m, "total", tree.total, enable=tree.total_valid)
+            draw = timeline.during(round_times(params).first_draw, params.planes)
         no_weight = flag(m, "no_weight", draw & (total == 0))
+        plane = register(m, "drawing_plane", tree.total_tree) if own else None
         with m.If(starts):
             m.d.sync += free.eq(self.start.payload)
         with m.Elif(no_weight):
-            m.d.sync += free.eq(0)
+            m.d.sync += (free if plane is None else free[plane]).eq(0)
         m.d.comb += [
             request.free.eq(bits) for request, bits in zip(self.requests.p, free, strict=True)
         ]
-        self._draw(m, tree, draw, total)
+        self._draw(m, tree, draw, total, own)
         return m
 
     def _handshake(self, m: Module, started_up: Value, starts: Value, finishes: Value) -> None:
@@ -99,59 +108,80 @@ class Sampler(Component):
         if self._params.advert_slots:
             m.d.comb += self.advert.ready.eq(idle)
 
-    def _weights(self, m: Module, row: Value) -> Value:
+    def _weights(self, m: Module, startup: Timeline, row: Value, own: Seat | None) -> Value:
         """The weights in `row`, a cycle later."""
         m.submodules.backlog = backlog = Backlog(self._params)
         m.d.comb += backlog.tor_id.eq(self.tor_id)
         for ours, theirs in ((self.queue, backlog.queue), (self.booking, backlog.booking)):
             m.d.comb += [theirs.valid.eq(ours.valid & ours.ready), theirs.p.eq(ours.p)]
         write = Write(backlog.valid, backlog.dst, backlog.weight)
-        lanes = banked_ram(m, "weights", write, lane_bits(self._params), row)
+        lanes: Iterable[Value]
+        if own:
+            # The table has places that are nobody's, and that the backlog therefore never clears.
+            wiping = flag(m, "wiping", startup.during(AFTER_RESET, self._shape.table_rows))
+            write = locate(m, "weighed", self._params, own, write)
+            lanes = wiped_ram(m, "weights", "weight", write, self._shape.lane_bits, row, wiping)
+        else:
+            lanes = banked_ram(m, "weights", write, self._shape.lane_bits, row)
         return Cat(register(m, f"lane_{index}", lane) for index, lane in enumerate(lanes))
 
-    def _scan(self, m: Module, timeline: Timeline, tree: SumTree) -> tuple[Value, Value]:
-        """Build one tree for all planes. Returns when to draw, and below what."""
-        params, times = self._params, round_times(self._params)
-        scan = timeline.sweep(times.scan, 1 << row_bits(params))
+    def _scan(
+        self, m: Module, startup: Timeline, timeline: Timeline, tree: SumTree, own: Seat | None
+    ) -> None:
+        """Build the trees from the weights as they are."""
+        first, rows = round_times(self._params).scan, self._shape.table_rows
+        if own:
+            early, first_wipe = timeline.sweep(first - 1, rows), startup.sweep(AFTER_RESET, rows)
+            row = register(m, "row", early.index | first_wipe.index)
+            scan = Sweep(flag(m, "scanning", early.active), row)
+        else:
+            scan = timeline.sweep(first, rows)
         m.d.comb += [
             tree.row_valid.eq(flag(m, "row_valid", scan.active)),
             tree.position.eq(register(m, "position", scan.index)),
-            tree.row.eq(self._weights(m, scan.index)),
+            tree.row.eq(self._weights(m, startup, scan.index, own)),
         ]
-        total = register(m, "total", tree.total, enable=tree.total_valid)
-        draw = timeline.during(times.first_draw, params.planes)
-        return draw, total
 
     def _scan_informed(
-        self, m: Module, startup: Timeline, timeline: Timeline, tree: SumTree, free: Signal
+        self,
+        m: Module,
+        startup: Timeline,
+        timeline: Timeline,
+        tree: SumTree,
+        free: Signal,
+        own: Seat | None,
     ) -> None:
         """Survey the advertisements, build each plane's tree, and then forget them."""
         params, times = self._params, round_times(self._params)
-        bits = row_bits(params)
-        rows = 1 << bits
+        shape = self._shape
+        bits, rows = shape.table_row_bits, shape.table_rows
         # These run a cycle early, so that the RAMs get their address from a register.
         survey = timeline.sweep(times.survey - 1, rows)
-        scan = timeline.sweep(times.scan - 1, params.planes * rows)
+        scan = timeline.sweep(times.scan - 1, params.planes * shape.rows)
         wipe = timeline.sweep(times.wipe - 1, rows)
         first_wipe = startup.sweep(AFTER_RESET, rows)
         row = register(m, "row", survey.index | scan.index[:bits] | wipe.index | first_wipe.index)
 
         m.submodules.adverts = adverts = AdvertFilter(params)
+        arrives = self.advert.valid & self.advert.ready
+        advert = Write(arrives, self.advert.p.src, self.advert.p.free.as_value())
+        if own:
+            advert = locate(m, "advertiser", params, own, advert)
         m.d.comb += [
-            adverts.advert.valid.eq(self.advert.valid & self.advert.ready),
-            adverts.advert.p.eq(self.advert.p),
+            adverts.advert.valid.eq(advert.enable),
+            adverts.advert.p.eq(Cat(advert.address, advert.data)),
             adverts.free.eq(free),
             adverts.row.eq(row),
-            adverts.plane.eq(register(m, "plane", scan.index[bits:])),
+            adverts.plane.eq(register(m, "plane", scan.index[shape.row_bits :])),
             adverts.survey.eq(flag(m, "survey", survey.active)),
             adverts.forget.eq(flag(m, "forget", wipe.active | first_wipe.active)),
-            adverts.weights.eq(self._weights(m, row)),
+            adverts.weights.eq(self._weights(m, startup, row, own)),
             tree.row_valid.eq(flag(m, "row_valid", scan.active, cycles=1 + MASK_CYCLES)),
             tree.position.eq(register(m, "position", scan.index, cycles=1 + MASK_CYCLES)),
             tree.row.eq(adverts.filtered),
         ]
 
-    def _draw(self, m: Module, tree: SumTree, draw: Value, total: Value) -> None:
+    def _draw(self, m: Module, tree: SumTree, draw: Value, total: Value, own: Seat | None) -> None:
         """Send a random point down the tree, and shift its leaf into the requests."""
         params = self._params
         m.submodules.generator = generator = Generator(params.id_bits, len(total))
@@ -165,6 +195,13 @@ class Sampler(Component):
         ]
         dst, weight = tree.leaf, tree.weight
         drawn = flag(m, "drawn", draw, cycles=DRAW_CYCLES + descent_cycles(params))
+        if own:
+            base = Signal(range(params.tors + params.planes), reset_less=True)
+            with m.If(self.start.ready):
+                m.d.sync += base.eq(own.base)
+            with m.Elif(drawn):
+                m.d.sync += base.eq(next_base(params, base))
+            dst = (base + dst)[: params.id_bits]
         for plane in reversed(range(params.planes)):
             dst = register(m, f"dst_{plane}", dst, enable=drawn)
             weight = register(m, f"weight_{plane}", weight, enable=drawn)

@@ -1,5 +1,6 @@
 """One ToR's QPS-ToR scheduler: the sampler, the grant logic and the windows, joined."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
@@ -30,7 +31,8 @@ class Scheduler(Component):
     queue
         A destination's new queue length.
     rx
-        Received messages, in any order.
+        Received messages, in any order. Between the strobes of epochs t and t + 1, those of
+        epoch t + 1 − `params.delay_epochs` are due. Hold early ones back.
     epoch
         The strobe that begins an epoch. What is transferred up to and in its cycle counts for
         it. It waits until the last epoch's messages and matching have been taken.
@@ -72,8 +74,8 @@ class Scheduler(Component):
             GrantCheck(params),
             Sampler(params),
             GrantLogic(params),
-            Window(params),
-            Window(params),
+            Window(params, is_output=False),
+            Window(params, is_output=True),
             Transmitter(params),
         )
         for name, part in parts._asdict().items():
@@ -123,6 +125,8 @@ class Scheduler(Component):
     def _receive(self, m: Module, parts: "_Parts", timeline: Timeline, number: Value) -> None:
         guard, check = parts.filter, parts.check
         forgetting = timeline.sweep(self._times.forget, 1 << row_bits(self._params))
+        if behind := self._params.delay_epochs - 1:
+            number = register(m, "due_epoch", (number - behind)[: len(number)])
         m.d.comb += [
             guard.epoch.eq(number),
             guard.forget.eq(forgetting.active),
@@ -161,14 +165,16 @@ class Scheduler(Component):
         asking = Signal(layouts.peers(self._params))
         for peer, request in zip(asking, parts.sampler.requests.p, strict=True):
             m.d.comb += [peer.valid.eq(request.free.any()), peer.tor.eq(request.dst)]
+        ages = range(2 * self._params.delay_epochs - 2)
+        unanswered = [asking, *(Signal.like(asking, name=f"in_flight_{age}") for age in ages)]
         with m.If(slide):
-            m.d.sync += check.asked.eq(asking)
+            m.d.sync += [old.eq(new) for new, old in pairwise([*unanswered, check.asked])]
         m.d.comb += [check.free.eq(parts.sending.grantable), parts.sending.book.eq(check.grants)]
 
         good = Cat(grant.valid for grant in check.grants)
         books = flag(m, "books", good.any())
         granter = register(m, "granter", check.grants[0].tor)
-        # This epoch's slots are used up, the last requests answered, and the new ones pending.
+        # This epoch's slots are used up, the oldest requests answered, and the new ones pending.
         changes = [(parts.sending.current, -1)]
         if self._params.count_pending:
             changes += [(check.asked, -1), (asking, 1)]

@@ -1,6 +1,9 @@
 """The sizes of tables, trees and counts, on which both the components and the timetable depend."""
 
+from typing import NamedTuple
+
 from ..golden_model.params import Params
+from ..golden_model.thin_clos import group_size
 
 LUT_INPUTS = 4
 _MOST_ROW_BITS = 3
@@ -16,10 +19,42 @@ def lane_bits(params: Params) -> int:
     return params.id_bits - row_bits(params)
 
 
-def most_booked(params: Params) -> int:
-    return params.planes * (params.window + 2)
+class TreeShape(NamedTuple):
+    """The sampler's sum trees, and its tables of weights and advertisements that fill them."""
+
+    lane_bits: int
+    row_bits: int
+    trees: int
+    table_rows: int
+    """On thin-clos each tree has rows of its own. Otherwise all are built from the same."""
+
+    @property
+    def leaf_bits(self) -> int:
+        return self.lane_bits + self.row_bits
+
+    @property
+    def rows(self) -> int:
+        return 1 << self.row_bits
+
+    @property
+    def tree_bits(self) -> int:
+        return (self.trees - 1).bit_length()
+
+    @property
+    def table_row_bits(self) -> int:
+        return (self.table_rows - 1).bit_length()
+
+
+def tree_shape(params: Params) -> TreeShape:
+    if params.any_plane:
+        trees = params.planes if params.advert_slots else 1
+        return TreeShape(lane_bits(params), row_bits(params), trees, 1 << row_bits(params))
+    member_bits = max(1, (group_size(params.tors, params.planes) - 1).bit_length())
+    lanes = min(member_bits, lane_bits(params))
+    rows = member_bits - lanes
+    return TreeShape(lanes, rows, params.planes, params.planes << rows)
 
 
 def booked_digits(params: Params) -> range:
     """Where each hexadecimal digit of a count of booked slots begins."""
-    return range(0, most_booked(params).bit_length(), LUT_INPUTS)
+    return range(0, params.most_booked_slots.bit_length(), LUT_INPUTS)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..golden_model.generator import WARM_UP_STEPS
 from ..golden_model.params import Params
-from .sizes import booked_digits, row_bits
+from .sizes import booked_digits, tree_shape
 
 FILTER_CYCLES = 4
 """From a message's transfer until the filter has accepted it."""
@@ -22,6 +22,8 @@ FIRST_GRANT_CYCLES = 7
 NEXT_GRANT_CYCLES = 4
 """From a transfer on `grants` to the next cycle in which it is valid."""
 
+LOCATE_CYCLES = 3
+"""On thin-clos, from an id to the plane that reaches it and its place in its group."""
 SURVEY_CYCLES = 4
 """From the survey's last row to the first row that may be masked."""
 MASK_CYCLES = 4
@@ -61,12 +63,12 @@ def weigh_cycles(params: Params) -> int:
 
 def build_cycles(params: Params) -> int:
     """From a tree's last row to its total."""
-    return params.id_bits
+    return tree_shape(params).leaf_bits
 
 
 def descent_cycles(params: Params) -> int:
     """From a point to its leaf."""
-    return 1 + 2 * params.id_bits
+    return 1 + 2 * tree_shape(params).leaf_bits
 
 
 class RoundTimes(NamedTuple):
@@ -85,19 +87,20 @@ class RoundTimes(NamedTuple):
 
 
 def round_times(params: Params) -> RoundTimes:
-    rows = 1 << row_bits(params)
-    survey = weigh_cycles(params) + 1
-    if params.advert_slots:
-        # Each plane draws from its own tree, as soon as that is built.
-        scan = survey + rows - 1 + SURVEY_CYCLES
-        wipe = scan + params.planes * rows
-        first_draw = scan + rows - 1 + MASK_CYCLES + build_cycles(params)
-        last_draw = first_draw + (params.planes - 1) * rows
+    shape = tree_shape(params)
+    survey = weigh_cycles(params) + (1 if params.any_plane else LOCATE_CYCLES + 2)
+    scan = survey + shape.table_rows - 1 + SURVEY_CYCLES if params.advert_slots else survey
+    wipe = scan + shape.trees * shape.rows
+    reading = MASK_CYCLES if params.advert_slots else 1
+    first_total = scan + shape.rows - 1 + reading + build_cycles(params)
+    if params.any_plane and not params.advert_slots:
+        first_draw, last_draw = first_total + 1, first_total + params.planes
     else:
-        scan, wipe = survey, survey + rows
-        first_draw = wipe + build_cycles(params) + 1
-        last_draw = first_draw + params.planes - 1
+        # Each plane draws from its own tree, as soon as that is built.
+        first_draw, last_draw = first_total, first_total + (params.planes - 1) * shape.rows
     done = last_draw + DRAW_CYCLES + descent_cycles(params) + 1
+    if params.advert_slots:
+        done = max(done, wipe + shape.table_rows)
     return RoundTimes(survey, scan, wipe, first_draw, last_draw, done)
 
 

@@ -1,6 +1,7 @@
 """The outgoing messages, in the order of the predefined phase."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import stream
@@ -11,6 +12,14 @@ from ..golden_model.message import EPOCH_BITS
 from ..golden_model.params import Params
 from . import layouts
 from .pipeline import merge, register
+from .thin_clos import Walk
+
+
+class _Order(NamedTuple):
+    """The destinations, as steps from the ToR itself. A step's low bits are its destination."""
+
+    origin: Value
+    after: Callable[[Value], Value]
 
 
 class Transmitter(Component):
@@ -43,10 +52,11 @@ class Transmitter(Component):
         advance = Signal(init=1)
         matched = Signal()
         formed = Signal()
-        first = register(m, "first_dst", self._after(self.tor_id))
+        order = self._order(m)
+        first = register(m, "first_dst", order.after(order.origin))
         # Needed a cycle after the destinations, the weights use it to cross the chip.
         weights = [register(m, f"weight_{i}", ask.weight) for i, ask in enumerate(self.requests)]
-        counting, dst = self._count(m, first, advance)
+        counting, dst = self._count(m, order, first, advance)
         with m.If(advance):
             m.d.sync += [matched.eq(counting), formed.eq(matched)]
         fields = [(tx.p.dst, register(m, "matched_dst", dst, enable=advance))]
@@ -66,22 +76,26 @@ class Transmitter(Component):
         ]
         return m
 
-    def _count(self, m: Module, first: Value, advance: Value) -> tuple[Value, Value]:
-        """Go through the destinations, from the next ToR up and around to the one before."""
+    def _order(self, m: Module) -> _Order:
+        """On the parallel network, from the next ToR up and around to the one before."""
+        if self._params.any_plane:
+            return _Order(self.tor_id, lambda tor: Mux(tor == self._params.tors - 1, 0, tor + 1))
+        walk = Walk(m, self._params, self.tor_id)
+        return _Order(walk.origin, walk.after)
+
+    def _count(self, m: Module, order: _Order, first: Value, advance: Value) -> tuple[Value, Value]:
+        """Go through the destinations. Tells whether there is one in this cycle, and which."""
         tors = self._params.tors
         counting = Signal()
-        dst = Signal(range(tors), reset_less=True)
+        dst = Signal(len(order.origin), reset_less=True)
         left = Signal(range(tors), reset_less=True)
         with m.If(advance):
             m.d.sync += [
                 counting.eq(self.start | (counting & (left != 0))),
-                dst.eq(Mux(counting, self._after(dst), first)),
+                dst.eq(Mux(counting, order.after(dst), first)),
                 left.eq(Mux(counting, left - 1, tors - 2)),
             ]
-        return counting, dst
-
-    def _after(self, tor: Value) -> Value:
-        return Mux(tor == self._params.tors - 1, 0, tor + 1)
+        return counting, dst[: self._params.id_bits]
 
     def _request_fields(
         self, m: Module, dst: Value, weights: list[Value], advance: Value

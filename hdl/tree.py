@@ -8,7 +8,7 @@ from amaranth.lib.wiring import Component, In, Out
 
 from ..golden_model.params import Params
 from .pipeline import Write, flag, pick, ram, register
-from .sizes import lane_bits, row_bits
+from .sizes import tree_shape
 
 
 class _Nodes(NamedTuple):
@@ -22,24 +22,24 @@ class _Nodes(NamedTuple):
 class SumTree(Component):
     """Finds the first leaf whose running sum exceeds a point, for one point per cycle.
 
-    It holds 2**tree_bits trees. A `row` goes with its `position`: the row's number in the low
-    bits, the tree's in the high ones. A tree's rows come in order.
+    It holds the trees of `tree_shape`. A `row` goes with its `position`: the row's number in the
+    low bits, the tree's in the high ones. A tree's rows come in order.
     """
 
-    def __init__(self, params: Params, tree_bits: int) -> None:
-        self._params = params
-        sum_bits = params.weight_bits + params.id_bits
+    def __init__(self, params: Params) -> None:
+        self._params, shape = params, tree_shape(params)
+        sum_bits, tree_bits = params.weight_bits + shape.leaf_bits, shape.tree_bits
         super().__init__(
             {
                 "row_valid": In(1),
-                "position": In(row_bits(params) + tree_bits),
-                "row": In(ArrayLayout(params.weight_bits, 1 << lane_bits(params))),
+                "position": In(shape.row_bits + tree_bits),
+                "row": In(ArrayLayout(params.weight_bits, 1 << shape.lane_bits)),
                 "total_valid": Out(1),
                 "total_tree": Out(tree_bits),
                 "total": Out(sum_bits),
                 "point": In(sum_bits),
                 "point_tree": In(tree_bits),
-                "leaf": Out(params.id_bits),
+                "leaf": Out(shape.leaf_bits),
                 "weight": Out(params.weight_bits),
             }
         )
@@ -48,7 +48,7 @@ class SumTree(Component):
         m = Module()
         nodes = _Nodes(self.row_valid, self.position, list(self.row))
         levels = []
-        for level in range(self._params.id_bits):
+        for level in range(len(self.leaf)):
             nodes, writes = _add_pairs(m, level, nodes)
             levels.append(writes)
         m.d.comb += [

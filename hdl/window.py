@@ -1,14 +1,21 @@
 """The sliding windows of a ToR's ports, as inputs or as outputs."""
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from typing import NamedTuple
+
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib.wiring import Component, In, Out
 
 from ..golden_model.params import Params
 from . import layouts
-from .pipeline import Write, ram, register, wire
+from .pipeline import Write, pick, ram, register, wire
 
-_GRANT_OFFSET, _REQUEST_OFFSET, _ADVERT_OFFSET = 1, 2, 3
-"""Epochs from now to slot 0: of the last epoch's request, of this one's, and of the next one's."""
+
+class _Offsets(NamedTuple):
+    """Epochs from now to slot 0 of the sub-window that this epoch's messages speak of."""
+
+    grant: int
+    request: int
+    advert: int
 
 
 class Window(Component):
@@ -19,18 +26,20 @@ class Window(Component):
     Members
     -------
     book
-        Grants that answer the last epoch's requests. Not in the cycle of a slide.
+        Grants that are sent, or that arrive, in this epoch. Not in the cycle of a slide.
     block
         Close every slot that a grant from before the next slide could have been for.
     grantable, requestable, advertisable
-        The free slots of the half-windows that this epoch's grants, requests and
+        The free slots of the sub-windows that this epoch's grants, requests and
         advertisements speak of.
     current
         The peers in this epoch.
     """
 
-    def __init__(self, params: Params) -> None:
-        self._params = params
+    def __init__(self, params: Params, *, is_output: bool) -> None:
+        self._params, delay = params, params.delay_epochs
+        # An output books a grant as it sends it, and an input in the epoch before it counts.
+        self._offsets = _Offsets(delay if is_output else 1, request=2 * delay, advert=3 * delay)
         super().__init__(
             {
                 "slide": In(1),
@@ -45,9 +54,9 @@ class Window(Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        params = self._params
+        params, offsets = self._params, self._offsets
         # Bit i of `blocked` and of `taken` stands for the epoch i from now.
-        length = _GRANT_OFFSET + (params.request_slots - 1) * params.stride + 1
+        length = offsets.grant + (params.request_slots - 1) * params.stride + 1
         blocked = Signal(length)
         head = Signal(range(length - 1))
         with m.If(self.block):
@@ -64,19 +73,28 @@ class Window(Component):
                 for slot in range(params.request_slots)
                 for step in range(params.stride)
             )
-            m.d.sync += taken.eq(Mux(self.slide, taken >> 1, taken | booked << _GRANT_OFFSET))
-            address = (head + grant.slot * params.stride)[: len(head)]
+            m.d.sync += taken.eq(Mux(self.slide, taken >> 1, taken | booked << offsets.grant))
+            address = (head + self._from_head(grant.slot))[: len(head)]
             next_peer = ram(m, f"peers_{plane}", Write(grant.valid, address, grant.tor), head)
             peer = register(m, f"peer_{plane}", next_peer, enable=self.slide)
             closed = wire(m, f"closed_{plane}", taken | blocked)
             m.d.comb += [
                 self.current[plane].valid.eq(taken[0]),
                 self.current[plane].tor.eq(peer),
-                self.grantable[plane].eq(self._free(closed, _GRANT_OFFSET)),
-                self.requestable[plane].eq(self._free(closed, _REQUEST_OFFSET)),
-                self.advertisable[plane].eq(self._free(closed, _ADVERT_OFFSET)),
+                self.grantable[plane].eq(self._free(closed, offsets.grant)),
+                self.requestable[plane].eq(self._free(closed, offsets.request)),
+                self.advertisable[plane].eq(self._free(closed, offsets.advert)),
             ]
         return m
+
+    def _from_head(self, slot: Value) -> Value:
+        """Where the ring of peers keeps a grant's slot. The head is at the next epoch."""
+        params = self._params
+        if params.delay_epochs == 1:
+            return slot * params.stride
+        # A table, since a product by six would take a multiplier block.
+        epochs = (self._offsets.grant + i * params.stride for i in range(params.request_slots))
+        return pick(slot, [Const(epoch - 1) for epoch in epochs])
 
     def _free(self, closed: Value, offset: int) -> Value:
         epochs = (offset + slot * self._params.stride for slot in range(self._params.request_slots))
