@@ -10,8 +10,7 @@ from typer.testing import CliRunner
 from qps_tor.cli.main import app
 from qps_tor.cocotb_tests.kit.planting import HDL_FOLDER, Mutant, planted
 from qps_tor.cocotb_tests.mutants import MUTANTS
-from qps_tor.cocotb_tests.mutation import named as mutation
-from qps_tor.cocotb_tests.running import runner
+from qps_tor.cocotb_tests.running import mutation, runner
 from qps_tor.golden_model.errors import CheckFailed, InputError
 
 
