@@ -33,7 +33,7 @@ def cosim(
     seed: Seed = 1,
     epochs: Epochs = 200,
     bench: Annotated[
-        list[str] | None, Option(help="Only this bench: scheduler, sampler or grant. Repeatable.")
+        list[str] | None, Option(help="scheduler, sampler, grant or node. Repeatable.")
     ] = None,
     case: Annotated[list[str] | None, Option(help="Only this case. Repeatable.")] = None,
     coverage: Annotated[

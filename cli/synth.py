@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 
 def synth(
+    part: Annotated[str, Option(metavar="NAME", help="scheduler or node.")] = "scheduler",
     scheduler: options.Scheduler = None,
     topology: options.Topology = None,
     tors: settings.Tors = None,
@@ -25,17 +26,20 @@ def synth(
     seeds: Annotated[int, Option(min=1, max=99, help="Placements; the median is reported.")] = 3,
     as_json: options.Json = False,
 ) -> None:
-    """Place and route the scheduler on an ECP5-85K, and report Fmax, area and latency."""
+    """Place and route a part on an ECP5-85K, and report Fmax, area and latency."""
     params = options.core_params(locals())
+    from ..hdl.export import find_part
     from ..hdl.provenance import describe, scheduler_name
     from ..synth.timing import synthesize
 
+    params = find_part(part).fit(params)
     with progress_bar("preparing") as update:
-        result = synthesize(params, seeds, update)
+        result = synthesize(params, seeds, update, part)
     if as_json:
         figures = asdict(result)
         sizes = {name: getattr(params, name) for name in ("tors", "planes", "window", "knockout")}
         design = {"scheduler": scheduler_name(params), **sizes}
+        design |= {"part": part, "message_epochs": params.delay_epochs}
         print(json.dumps(design | figures.pop("ecp5") | figures))
     else:
         print(describe(params))

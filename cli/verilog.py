@@ -34,6 +34,7 @@ def verilog(
     from ..hdl.export import exported_files, find_part, module_name
 
     module_name(part, name)
+    params = find_part(part).fit(params)
     prepare_folder(output)
     for file, text in exported_files(params, part, name).items():
         write_text(output / file, text)

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 from . import grant, sampler, scheduler, scheduler_cases
 from .kit.bench import Bench
+from .node import bench as node
+from .node import cases as node_cases
 
 Case = Callable[[Any], Awaitable[None]]
 
@@ -18,8 +20,11 @@ def _suite(bench: type[Bench], cases: Sequence[Case]) -> Suite:
     return Suite(bench, {case.__name__.replace("_", "-"): case for case in cases})
 
 
-SUITES = {
+CORE_SUITES = {
     "scheduler": _suite(scheduler.SchedulerBench, scheduler_cases.CASES),
     "sampler": _suite(sampler.SamplerBench, sampler.CASES),
     "grant": _suite(grant.GrantBench, grant.CASES),
 }
+"""These run when no bench is named. The node refuses some settings that the core takes."""
+
+SUITES = CORE_SUITES | {"node": _suite(node.NodeBench, node_cases.CASES)}

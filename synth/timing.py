@@ -12,13 +12,16 @@ from amaranth.lib.wiring import In
 
 from ..cache import cached_build, fingerprint
 from ..extras import require_extra
+from ..golden_model.errors import unknown_name
 from ..golden_model.params import Params
 from ..hdl.export import find_part, module_name, verilog
 from ..hdl.export.interfaces import outline
 from ..hdl.export.part import CLOCK_MHZ
-from ..hdl.timetable import cycle_counts
 from ..processes import usable_cores
 from .tools import run_tool
+
+_LATENCIES = {"scheduler": "message", "node": "latency"}
+"""Which of each part's cycle counts is its latency."""
 
 _TOP = "registered"
 _ECP5_SCRIPT = f"synth_ecp5 -top {_TOP} -json netlist.json"
@@ -70,14 +73,19 @@ class Synthesis:
     ultrascale: Area
 
 
-def synthesize(params: Params, seeds: int, progress: Callable[[str, int, int], None]) -> Synthesis:
+def synthesize(
+    params: Params, seeds: int, progress: Callable[[str, int, int], None], part: str = "scheduler"
+) -> Synthesis:
     """Place and route with seeds 1 to `seeds`. Each step is cached by its exact input.
 
     `progress` is told what is being done, and how many steps are done of how many.
     """
+    if part not in _LATENCIES:
+        raise unknown_name("part with a latency", part, _LATENCIES)
+    params = find_part(part).fit(params)
     require_extra("synth", "synthesis")
     progress("exporting the Verilog", 0, 4)
-    design = verilog(params) + registered_wrapper(params)
+    design = verilog(params, part) + registered_wrapper(params, part)
     progress("mapping to the ECP5; at first use, each tool compiles itself for a minute", 1, 4)
     netlist = _yosys(design, _ECP5_SCRIPT) / "netlist.json"
     progress("placing and routing, for a few minutes per seed", 2, 4)
@@ -85,24 +93,29 @@ def synthesize(params: Params, seeds: int, progress: Callable[[str, int, int], N
         reports = list(pool.map(lambda seed: _place_and_route(netlist, seed), range(1, seeds + 1)))
     progress("mapping to UltraScale+", 3, 4)
     cells = json.loads((_yosys(design, _ULTRASCALE_SCRIPT) / "cells.json").read_bytes())
-    return summarize(reports, cells["design"]["num_cells_by_type"], cycle_counts(params).message)
+    cycles = find_part(part).cycle_counts(params)[_LATENCIES[part]]
+    return summarize(reports, cells["design"]["num_cells_by_type"], cycles)
 
 
-def registered_wrapper(params: Params) -> str:
+def registered_wrapper(params: Params, part: str = "scheduler") -> str:
     """A register on every port, so that the paths into and out of the core are timed too."""
-    declarations, body, connections = ["input clk"], [], [".clk(clk)"]
-    ports = [(p.name, p.flow, p.bits) for p in outline(params, find_part("scheduler")).ports]
+    outside = outline(params, find_part(part))
+    declarations = [f"input {clock.port}" for clock in outside.clocks]
+    body, connections = [], [f".{clock.port}({clock.port})" for clock in outside.clocks]
+    clock_of = {bus: clock.port for clock in outside.clocks for bus in clock.buses}
+    ports = [(port.name, port.flow, port.bits) for port in outside.ports]
     for name, flow, bits in [("rst", In, 1), *ports]:
         width = f"[{bits - 1}:0]"
+        edge = f"always @(posedge {clock_of.get(name.rpartition('_')[0], 'clk')})"
         if flow == In:
             declarations.append(f"input {width} {name}")
-            body.append(f"reg {width} inner_{name}; always @(posedge clk) inner_{name} <= {name};")
+            body.append(f"reg {width} inner_{name}; {edge} inner_{name} <= {name};")
         else:
             declarations.append(f"output reg {width} {name}")
-            body.append(f"wire {width} inner_{name}; always @(posedge clk) {name} <= inner_{name};")
+            body.append(f"wire {width} inner_{name}; {edge} {name} <= inner_{name};")
         connections.append(f".{name}(inner_{name})")
     lines = [f"module {_TOP}({', '.join(declarations)});", *body]
-    lines += [f"{module_name()} top({', '.join(connections)});", "endmodule\n"]
+    lines += [f"{module_name(part)} top({', '.join(connections)});", "endmodule\n"]
     return "\n".join(lines)
 
 
@@ -149,14 +162,14 @@ def _place_and_route(netlist: Path, seed: int) -> Any:
 
 
 def _fmax_mhz(report: Any) -> float:
-    (clock,) = report["fmax"].values()
-    return round(clock["achieved"], 2)
+    """Of the slowest clock. A link's own clock has next to no logic."""
+    return round(min(clock["achieved"] for clock in report["fmax"].values()), 2)
 
 
 def _critical_path(report: Any) -> CriticalPath:
-    (steps,) = (
-        path["path"] for path in report["critical_paths"] if path["from"] == path["to"] != "<async>"
-    )
+    paths = report["critical_paths"]
+    within_a_clock = (path["path"] for path in paths if path["from"] == path["to"] != "<async>")
+    steps = max(within_a_clock, key=lambda steps: sum(step["delay"] for step in steps))
     routing_ns = sum(step["delay"] for step in steps if step["type"] == "routing")
     logic_ns = sum(step["delay"] for step in steps) - routing_ns
     start, end = (_signal(step["to"]["cell"]) for step in (steps[0], steps[-1]))

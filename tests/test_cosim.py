@@ -7,7 +7,7 @@ import pytest
 from runs import command
 
 from qps_tor import Params
-from qps_tor.cocotb_tests.catalog import SUITES
+from qps_tor.cocotb_tests.catalog import CORE_SUITES
 from qps_tor.cocotb_tests.kit.job import Setup
 from qps_tor.cocotb_tests.running import runner
 from qps_tor.cocotb_tests.running.coverage import read_coverage
@@ -20,7 +20,7 @@ SMALL = "--tors 5 --planes 3 --window 6"
 
 def assert_passes_every_corner(outcome):
     outcome.check()
-    assert len(outcome.cases) == len(SUITES[outcome.bench].cases)
+    assert len(outcome.cases) == len(CORE_SUITES[outcome.bench].cases)
     assert [name for name, count in outcome.corners.items() if not count] == []
 
 
@@ -38,7 +38,7 @@ def test_full_size_matches():
         assert all(bench["corners"].values()), bench["corners"]
 
 
-@pytest.mark.parametrize("bench", SUITES)
+@pytest.mark.parametrize("bench", CORE_SUITES)
 def test_awkward_size_matches(bench):
     assert_passes_every_corner(run_bench(small_setup("qps-tor"), bench))
 
@@ -58,7 +58,7 @@ def test_informed_scheduler_matches_with_its_lines_covered():
 def test_smallest_size_matches():
     outcome = run_bench(Setup(Params(tors=2, planes=1, window=2, knockout=1)), "scheduler")
     assert outcome.failure is None
-    assert len(outcome.cases) == len(SUITES["scheduler"].cases)
+    assert len(outcome.cases) == len(CORE_SUITES["scheduler"].cases)
 
 
 def test_a_size_above_128_matches():

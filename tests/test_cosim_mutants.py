@@ -48,7 +48,7 @@ def test_a_harmless_edit_survives_and_fails_the_command(monkeypatch):
         "harmless", "timetable.py", "NEXT_GRANT_CYCLES = ", "NEXT_GRANT_CYCLES = 0 + "
     )
     monkeypatch.setitem(MUTANTS, "harmless", ("qps-tor", harmless))
-    monkeypatch.setattr(mutation, "SUITES", ["grant"])
+    monkeypatch.setattr(mutation, "CORE_SUITES", ["grant"])
     result = CliRunner().invoke(app, ["mutate", "harmless"])
     assert isinstance(result.exception, CheckFailed)
     assert "0 of 1 mutants caught" in result.stdout

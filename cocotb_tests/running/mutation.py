@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...golden_model.errors import unknown_name
 from ...golden_model.params import Params
 from ...processes import usable_cores
-from ..catalog import SUITES
+from ..catalog import CORE_SUITES
 from ..kit.job import Setup
 from ..mutants import MUTANTS
 from .runner import export, run_bench
@@ -32,7 +32,7 @@ def try_mutant(name: str, seed: int = 1) -> Verdict:
     setup = small_setup(scheduler, seed)
     failures = (
         run_bench(setup, bench, verilog=export(setup.params, bench, mutant)).failure
-        for bench in SUITES
+        for bench in CORE_SUITES
     )
     return Verdict(name, scheduler, mutant.file, next(filter(None, failures), None))
 
@@ -46,7 +46,7 @@ def try_mutants(names: Sequence[str], seed: int) -> Iterator[Verdict]:
     for name in names:
         MUTANTS[name][1].source()
     for scheduler in sorted({MUTANTS[name][0] for name in names}):
-        for bench in SUITES:
+        for bench in CORE_SUITES:
             run_bench(small_setup(scheduler, seed), bench).check()
     with ThreadPoolExecutor(usable_cores()) as pool:
         yield from pool.map(lambda name: try_mutant(name, seed), names)

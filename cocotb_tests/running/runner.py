@@ -28,7 +28,7 @@ from ...hdl.export import module_name
 from ...hdl.provenance import flags
 from ...processes import run_captured
 from ...verilator import BuildError, Model, build_model
-from ..catalog import SUITES
+from ..catalog import CORE_SUITES, SUITES
 from ..kit.job import JOB_FILE, RESULTS_FILE, CaseResult, Job, Setup
 from ..kit.planting import Mutant, planted
 from .coverage import CodeCoverage, read_coverage
@@ -58,11 +58,11 @@ class Outcome:
 
 
 def select_cases(benches: Sequence[str], cases: Sequence[str]) -> dict[str, list[str]]:
-    """The cases to run on each bench. No names means all."""
+    """The cases to run on each bench. No names means all of the core's."""
     for bench in benches:
         if bench not in SUITES:
             raise unknown_name("bench", bench, SUITES)
-    known = {bench: list(SUITES[bench].cases) for bench in benches or SUITES}
+    known = {bench: list(SUITES[bench].cases) for bench in benches or CORE_SUITES}
     everything = dict.fromkeys(case for names in known.values() for case in names)
     for case in cases:
         if case not in everything:

@@ -24,6 +24,7 @@ def exported_files(
 ) -> dict[str, str]:
     """The text of each file, by name."""
     top, entry = module_name(part, name), find_part(part)
+    params = entry.fit(params)
     outside = outline(params, entry)
     macros = header(params, top, outside, entry.cycle_counts(params))
     return {

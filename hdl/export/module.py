@@ -2,7 +2,7 @@
 
 import re
 
-from amaranth import Module, Signal
+from amaranth import ClockDomain, Module, Signal
 from amaranth.back.verilog import convert
 from amaranth.lib.wiring import In
 
@@ -25,11 +25,16 @@ def verilog(params: Params, part: str = "scheduler", *, name: str | None = None)
     `name` is that of the top module, and begins that of every other.
     """
     top, entry = module_name(part, name), find_part(part)
+    params = entry.fit(params)
     heading = preamble(params, part, name)
     m = Module()
     m.submodules.core = core = entry.component(params)
     outline = outline_of(core, list(entry.clocks(params)))
     outer_ports = []
+    for clock in outline.clocks[1:]:
+        domain = ClockDomain(clock.port.removesuffix("_clk"), reset_less=not clock.reset)
+        m.domains += domain
+        outer_ports += [domain.clk, *([domain.rst] if clock.reset else [])]
     for port in outline.ports:
         outer = Signal(port.bits, name=port.name)
         m.d.comb += port.inner.eq(outer) if port.flow == In else outer.eq(port.inner)

@@ -36,3 +36,5 @@ class Part:
     """The reason for each rule of Verilator's lint that this part alone breaks."""
     extra_files: Callable[[Params, str], Mapping[str, str]] = lambda params, module: {}
     """Their text by file name, given the module's name."""
+    fit: Callable[[Params], Params] = lambda params: params
+    """The parameters that it is built for, given those that were asked for. It may refuse them."""

@@ -15,6 +15,7 @@ from ..timetable import (
     sampler_latency,
     sampler_startup,
 )
+from .node import NODE
 from .part import CLOCK_MHZ, Part
 
 
@@ -39,6 +40,7 @@ PARTS = {
         lambda params: cycle_counts(params)._asdict() | {"budget": budget_cycles(params)},
         _scheduler_notes,
     ),
+    "node": NODE,
     "sampler": Part(
         "The queue-proportional sampler of QPS-ToR",
         Sampler,

@@ -1,0 +1,1 @@
+"""The node's bench, the worlds that it plays, and its cases."""

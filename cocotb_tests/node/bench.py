@@ -1,0 +1,289 @@
+"""The node's bench. It checks every output in every cycle; cases.py has the cases."""
+
+from bisect import insort
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+from ...golden_model.links import EPOCH_MASK
+from ...golden_model.node.clock import SECOND_NS, Schedule, time_of_day
+from ...golden_model.node.header import Header, header_bytes
+from ...golden_model.node.optics import Orders
+from ...golden_model.node.receiver import receive
+from ...golden_model.node.registers import Event, Kind
+from ...golden_model.params import Params
+from ...hdl.node.timetable import CYCLE_NS, fitted, node_cycles
+from ..kit.bench import CLOCK_PS, Bench
+from ..kit.job import Job
+from ..kit.streams import Source
+from ..kit.tape import Use
+from .host import Host
+from .peers import Peers
+from .shadow import Shadow
+
+SETTLE_CYCLES = 24
+"""By then an event has reached the registers and the interrupt."""
+
+COUNTERS = "joins time_steps missed_epochs received damaged untimely queue_errors".split()  # noqa: SIM905
+
+
+class NodeBench(Bench):
+    """The links' clocks are irregular. They rise with `clk`, which is the slowest crossing."""
+
+    PRELOADED = tuple(f"core.registers.{name}" for name in COUNTERS)
+
+    def __init__(self, dut: Any, job: Job, case: str) -> None:
+        super().__init__(dut, job, case)
+        self.params = params = fitted(self.params)
+        self.schedule, self.cycles = Schedule.of(params), node_cycles(params)
+        self.enqueue: Source[tuple[int, int]] = self.source("enqueue", _bytes, _dst)
+        self.dequeue: Source[tuple[int, int]] = self.source("dequeue", _bytes, _dst)
+        self.host = Host(self)
+        self.peers = Peers()
+        self.time_ps = self.random.randrange(1 << 40) * SECOND_NS * 1000
+        self.period_ps = CLOCK_PS
+        """What the time gains in each cycle."""
+        self.steps = False
+        """The flag in the next cycle."""
+        self.fibre_cycles = [0] * params.planes
+        self.is_serving = True
+        """Whether the buffer dequeues what it is told to."""
+        self._links: list[list[tuple[int, int]]] = []
+        self._rising = set(range(params.planes))
+
+    @staticmethod
+    def corner_cases(params: Params) -> list[str]:
+        return [
+            *(f"a write gets {response}" for response in ("OKAY", "SLVERR", "DECERR")),
+            *(f"a read gets {response}" for response in ("OKAY", "DECERR")),
+            *(f"event {event.name}" for event in Event),
+            "the epoch number wraps around",
+            "a second ends while locked",
+            "a queue event in the cycle of the cutoff",
+            "an enqueue waits for a dequeue",
+            "a slot is served",
+            "a piggyback is withheld",
+            "a receiver is down",
+            "a transmitter is down",
+            "the interrupt is raised",
+        ]
+
+    @property
+    def time_ns(self) -> int:
+        return self.time_ps // 1000
+
+    @property
+    def values(self) -> dict[str, int]:
+        """What the registers should hold."""
+        return self.shadow.node.registers.values
+
+    async def reset(self) -> None:
+        self._links = [[] for _ in range(self.params.planes)]
+        if self.result.cycles == 0:
+            # Another case may have left a header in a crossing.
+            for _ in range(SETTLE_CYCLES):
+                await self.pulse_reset()
+        await self.pulse_reset()
+        self.shadow = Shadow(self.params, self.time_ns, self._play_peers)
+        self.voq_bytes = [0] * self.params.tors
+        self._link_free = [0] * self.params.planes
+        self._sent: dict[int, dict[int, Header]] = defaultdict(dict)
+        self._irq, self._irq_age = False, 0
+        await self.idle(3)
+
+    async def join(self, **settings: int) -> None:
+        """Set the node up at random but for `settings`, and wait until it is locked."""
+        random = self.random
+        tor = random.choice((0, self.params.tors - 1, random.randrange(self.params.tors)))
+        chosen = {"tor_id": tor, "seed": random.getrandbits(32), "cold_start": 1}
+        await self.host.set(**chosen | {"irq_enable": random.getrandbits(len(Event))} | settings)
+        await self.host.set(enable=1)
+        await self.until_locked()
+
+    async def until_locked(self) -> None:
+        await self.idle(self.cycles.silence + 1)
+        await self.until(lambda: self.shadow.orders)
+
+    async def epochs(self, count: int, each: Callable[[], None] = lambda: None) -> None:
+        for _ in range(count):
+            each()
+            strobes = self.result.epochs
+            await self.until(lambda strobes=strobes: self.result.epochs > strobes)  # type: ignore[misc]
+
+    async def check_registers(self) -> None:
+        """With the time stopped, read them all, and clear some events."""
+        period_ps, self.period_ps = self.period_ps, 0
+        held, self._links = self._links, [[] for _ in self._links]
+        start = self.age
+        await self.idle(self.cycles.output)
+        await self.until(
+            lambda: (
+                self.shadow.is_idle and not (self.enqueue or self.dequeue or any(self._links))
+                if self.shadow.is_enabled and self.values["synced"]
+                else self.age > start + self.cycles.receive and not self.shadow.is_enabled
+            )
+        )
+        await self.idle(SETTLE_CYCLES + self.params.tors * (self.params.delay_epochs > 1))
+        host = self.host
+        await host.run(*(host.read(each.address) for each in host.map.values()))
+        self.cover((f"event {event.name}", self.values["events"] & event) for event in Event)
+        self.cover([("a receiver is down", self.values["rx_down"])])
+        self.cover([("a transmitter is down", self.values["tx_down"])])
+        sticky = [each.name for each in host.map.values() if each.kind is Kind.STICKY]
+        await host.set(**{name: self.random.getrandbits(32) for name in sticky})
+        await self.idle(SETTLE_CYCLES)
+        self._links = [[(at + self.age - start, word) for at, word in link] for link in held]
+        self.period_ps = period_ps
+
+    async def finish(self) -> None:
+        await self.check_registers()
+
+    def send(self, plane: int, word: int, cycles: int = 0) -> None:
+        insort(self._links[plane], (self.age + cycles, word), key=lambda item: item[0])
+
+    def fill(self, dst: int, size: int) -> None:
+        self.enqueue.send([(dst, size)])
+
+    def _play_peers(self, epoch: int) -> None:
+        params, tor = self.params, self.values["tor_id"]
+        self.epoch = epoch
+        self.result.epochs += 1
+        heard = self._sent.pop((epoch - params.delay_epochs) & EPOCH_MASK, {})
+        start = self.values["lead_ns"] // CYCLE_NS - self.shadow.times.close + self.cycles.output
+        for interval, plane, word in self.peers.words(params, self.random, tor, epoch, heard):
+            offset = interval * self.schedule.interval_ns // CYCLE_NS + self.fibre_cycles[plane]
+            self.send(plane, word, start + offset)
+
+    async def _cycle(self, observe: Callable[[], None]) -> None:
+        dut, random = self.dut, self.random
+        self.time_ps += self.period_ps
+        self._step, self.steps = self.steps, False
+        dut.ptp_ts_tod.value = time_of_day(self.time_ns) | random.getrandbits(16)
+        dut.ptp_ts_step.value = self._step
+        for plane in self._rising:
+            dut[f"rx{plane}_clk"].value = dut[f"s_axis_rx{plane}_tvalid"].value = 0
+        last, self._rising, self._arrivals = self._rising, set(), {}
+        for plane, link in enumerate(self._links):
+            if link and max(link[0][0], self._link_free[plane]) <= self.age:
+                self._arrivals[plane] = link.pop(0)[1]
+                self._link_free[plane] = self.age + self.cycles.interval
+            elif plane in last or random.random() > 0.02:
+                continue
+            self._rising.add(plane)
+            noise = random.getrandbits(8 * header_bytes(self.params))
+            dut[f"s_axis_rx{plane}_tdata"].value = self._arrivals.get(plane, noise)
+            dut[f"s_axis_rx{plane}_tvalid"].value = plane in self._arrivals
+        await super()._cycle(observe)
+
+    def end_step(self, rising: Any = ("clk",)) -> None:
+        clocks = [f"rx{plane}_clk" for plane in self._rising]
+        super().end_step([*rising, *clocks])
+        for clock in clocks:
+            self.dut[clock].value = 1
+
+    def observe(self) -> None:
+        shadow = self.shadow
+        shadow.begin_cycle(self.time_ns, self._step)
+        if shadow.restart_cycle == shadow.cycle and shadow.is_enabled:
+            self._links = [[] for _ in self._links]
+        self._check_cell(shadow.orders, shadow.begins_cell)
+        self._check_irq()
+        self.host.observe(shadow)
+        self._take_events()
+        for plane, word in self._arrivals.items():
+            shadow.receive(plane, word)
+        shadow.end_cycle()
+
+    def _check_cell(self, orders: Orders | None, begins: bool) -> None:
+        for port, value in _cell_ports(self.params, orders, begins).items():
+            self.expect_port(port, value)
+        headers = orders.headers if orders and begins else {}
+        for plane in range(self.params.planes):
+            self.expect_port(f"m_axis_tx{plane}_tvalid", plane in headers)
+            if plane in headers:
+                self.expect_port(f"m_axis_tx{plane}_tdata", headers[plane])
+            else:
+                self.note(f"m_axis_tx{plane}_tdata", Use.IGNORED)
+        if orders and begins:
+            self._obey(orders)
+
+    def _obey(self, orders: Orders) -> None:
+        """Be the peers that hear the headers, and the buffer that serves the queues."""
+        cell = orders.cell
+        self.result.transfers += 1 + len(orders.headers)
+        for plane, word in orders.headers.items():
+            if plane not in self.peers.cut_tx and (header := receive(self.params, word)):
+                self._sent[cell.epoch & EPOCH_MASK][orders.tune[plane]] = header
+        for plane in orders.serve if self.is_serving else ():
+            dst = orders.tune[plane]
+            if (size := min(self.voq_bytes[dst], orders.serve_bytes)) > 0:
+                self.voq_bytes[dst] -= size
+                self.dequeue.send([(dst, size)])
+        corners = {
+            "the epoch number wraps around": cell.epoch & EPOCH_MASK == 0,
+            "a second ends while locked": self.time_ns % SECOND_NS < 2 * self.schedule.slot_ns,
+            "a slot is served": cell.scheduled and orders.serve,
+            "a piggyback is withheld": len(orders.serve) < len(orders.headers),
+        }
+        self.cover(corners.items())
+
+    def _check_irq(self) -> None:
+        irq = self.shadow.node.registers.irq
+        self._irq, self._irq_age = irq, self._irq_age + 1 if irq == self._irq else 0
+        if self._irq_age < SETTLE_CYCLES:
+            self.note("irq", Use.IGNORED)
+        else:
+            self.expect_port("irq", irq)
+            self.cover([("the interrupt is raised", irq)])
+
+    def _take_events(self) -> None:
+        shadow, is_ready = self.shadow, self.shadow.takes_events
+        if shadow.cycle - shadow.restart_cycle < SETTLE_CYCLES + shadow.times.hide_delay:
+            is_ready = bool(self.dequeue.tready.value)  # The last visits may still be under way.
+        waits = self.dequeue.is_offering and is_ready and self.enqueue.is_offering
+        enqueued = self.accepted(self.enqueue, is_ready and not self.dequeue.is_offering)
+        dequeued = self.accepted(self.dequeue, is_ready)
+        if enqueued:
+            shadow.node.change_queue(*enqueued)
+            if enqueued[0] < self.params.tors:
+                self.voq_bytes[enqueued[0]] += enqueued[1]
+        if dequeued:
+            shadow.node.change_queue(dequeued[0], -dequeued[1])
+        if enqueued or dequeued:
+            is_cutoff = shadow.cycle == shadow.close_cycle - shadow.times.close
+            self.cover([("a queue event in the cycle of the cutoff", is_cutoff)])
+            self.cover([("an enqueue waits for a dequeue", waits)])
+
+
+def _dst(event: tuple[int, int]) -> int:
+    return event[0]
+
+
+def _bytes(event: tuple[int, int]) -> int:
+    return event[1]
+
+
+def _cell_ports(params: Params, orders: Orders | None, begins: bool) -> dict[str, int]:
+    def planes(members: Any) -> int:
+        return sum(1 << plane for plane in members)
+
+    def tors(peers: dict[int, int]) -> int:
+        return sum(tor << plane * params.id_bits for plane, tor in peers.items())
+
+    cell, tune, hear, _, serve, serve_bytes = orders or ((0, False, 0), {}, {}, {}, [], 0)
+    epoch, scheduled, number = cell
+    return {
+        "locked": orders is not None,
+        "epoch": epoch & EPOCH_MASK,
+        "scheduled": scheduled,
+        "interval": 0 if scheduled else number,
+        "slot": number if scheduled else 0,
+        "cell_start": begins,
+        "tune_valid": planes(tune),
+        "tune_tor": tors(tune),
+        "hear_valid": planes(hear),
+        "hear_tor": tors(hear),
+        "serve_valid": planes(serve) * begins,
+        "serve_queue": tors(tune),
+        "serve_bytes": serve_bytes,
+    }

@@ -1,0 +1,234 @@
+"""The cases of the node's bench."""
+
+from functools import partial
+
+from ...golden_model.links import EPOCH_MASK, PATIENCE
+from ...golden_model.node.clock import SECOND_NS, STEP_NS
+from ...golden_model.node.queues import EVENT_BITS
+from ...golden_model.node.registers import ADDRESS_BITS, WORD_BITS, WORD_MASK, Event, Kind
+from ...hdl.node.timetable import CYCLE_NS
+from ..kit.bench import CLOCK_PS
+from .bench import COUNTERS, SETTLE_CYCLES, NodeBench
+from .peers import Peers
+
+_LARGEST_EVENT = (1 << EVENT_BITS) - 1
+
+
+def _arrivals(bench: NodeBench) -> None:
+    """An epoch's flows: about half of what the planes carry, mice among them."""
+    params, random = bench.params, bench.random
+    for _ in range(params.planes):
+        size = random.randrange(random.choice((params.threshold_bytes + 1, 2 * params.slot_bytes)))
+        bench.fill(random.randrange(params.tors), min(size, _LARGEST_EVENT))
+
+
+async def _traffic(bench: NodeBench, epochs: int) -> None:
+    await bench.epochs(epochs, partial(_arrivals, bench))
+
+
+def _lay_fibres(bench: NodeBench) -> None:
+    longest = bench.params.propagation_ps // CLOCK_PS
+    bench.fibre_cycles = [bench.random.randint(0, longest) for _ in bench.fibre_cycles]
+
+
+def _some(bench: NodeBench, share: int) -> int:
+    """A share of the epochs asked for, but enough for a grant to be used."""
+    return max(bench.job.setup.epochs // share, 4 * bench.params.delay_epochs)
+
+
+async def registers(bench: NodeBench) -> None:
+    """Every register's limits, bad addresses and part words, on a bus that dawdles."""
+    host, random = bench.host, bench.random
+    await bench.check_registers()
+    host.dawdle(random)
+    for each in host.map.values():
+        first, last = each.allowed[0], each.allowed[-1]
+        values = [first - 1, last + 1, random.getrandbits(WORD_BITS), random.choice(each.allowed)]
+        if each.kind in (Kind.CONTROL, Kind.SETTING):
+            values += [first | 1 << bit for bit in range(WORD_BITS)] + [last]
+        for value in [*values, first]:
+            if each.name != "enable" or value != 1:
+                await host.run(host.write(each.address, value & WORD_MASK))
+                await host.run(host.read(each.address + random.randrange(4)))
+    seed = host.map["seed"].address
+    await host.run(*(host.write(seed + first, WORD_MASK, 4 - first) for first in (1, 2, 3)))
+    await host.run(*(host.write(seed, WORD_MASK, size) for size in (1, 2, 3)))
+    strays = [seed ^ 1 << bit for bit in range(6, ADDRESS_BITS)] + list(range(0, 0x100, 4))
+    strays = [each for each in strays if each not in {r.address for r in host.map.values()}]
+    await host.run(*(op for each in strays for op in (host.write(each, 1), host.read(each))))
+    await bench.join()
+    settings = [each for each in host.map.values() if each.kind is Kind.SETTING]
+    await host.set(**{each.name: each.allowed[-1] for each in settings})
+
+
+async def traffic(bench: NodeBench) -> None:
+    """Over unequal fibres, a second's end and the epoch number's."""
+    wraps_ns = (EPOCH_MASK + 1) * bench.schedule.epoch_ns
+    seconds = next(s for s in range(1, 1 << 24) if s * SECOND_NS % wraps_ns < wraps_ns >> 11)
+    joins_ns = (bench.params.delay_epochs + 4) * bench.schedule.epoch_ns + 600 * CYCLE_NS
+    bench.time_ps = (seconds * SECOND_NS - joins_ns) * 1000
+    bench.period_ps += 1
+    _lay_fibres(bench)
+    await bench.join()
+    await _traffic(bench, _some(bench, 8) + bench.params.delay_epochs + 4)
+
+
+async def bad_headers(bench: NodeBench) -> None:
+    _nearly_fill_counters(bench)
+    await bench.join()
+    faults = dict.fromkeys(("lost", "damaged", "untimely", "malformed", "repeated", "ailing"), 0.15)
+    bench.peers = Peers(unasked=0.05, **faults)  # type: ignore[arg-type]
+    for _ in range(3):
+        _lay_fibres(bench)
+        await _traffic(bench, _some(bench, 24))
+        await bench.check_registers()
+    bench.peers = Peers(repeated=0.7)
+    await _traffic(bench, 2 * bench.params.delay_epochs)
+
+
+def _nearly_fill_counters(bench: NodeBench) -> None:
+    for name in COUNTERS:
+        bench.values[name] = WORD_MASK >> bench.random.randrange(2)
+        bench.preload(f"core.registers.{name}", bench.values[name])
+
+
+async def deadline(bench: NodeBench) -> None:
+    """The last interval's headers come in each cycle around the last that counts."""
+    params, schedule, cycles = bench.params, bench.schedule, bench.cycles
+    await bench.join()
+    last_ns = (params.intervals - 1) * schedule.interval_ns + bench.values["lead_ns"]
+    longest = (params.delay_epochs * schedule.epoch_ns - last_ns) // CYCLE_NS - cycles.output
+    longest += bench.shadow.times.strobe - cycles.receive
+    for late in range(-1, params.planes + 2):
+        bench.fibre_cycles = [longest + late] * params.planes
+        await _traffic(bench, 1)
+    await _traffic(bench, 2 * params.delay_epochs)
+
+
+async def queue_events(bench: NodeBench) -> None:
+    """Both streams at their full rate, often for one queue; then lengths out of range."""
+    params, random = bench.params, bench.random
+    await bench.join()
+    bench.is_serving = False
+
+    def flood() -> None:
+        few = [*random.sample(range(1 << params.id_bits), 2), random.randrange(params.tors)]
+        for _ in range(bench.schedule.epoch_ns // CYCLE_NS - len(bench.enqueue)):
+            dst, size = random.choice(few), random.getrandbits(random.choice((11, 14, 16)))
+            bench.fill(dst, size)
+            if len(bench.dequeue) < 20 and random.random() < 0.4:
+                bench.dequeue.send([(dst, size * random.choice((1, 1, 3)))])
+
+    bench.dequeue.pause = 0.9
+    await bench.epochs(_some(bench, 20), flood)
+    await bench.check_registers()
+    dst = (bench.values["tor_id"] + 1) % params.tors
+    for source, events in ((bench.enqueue, 100), (bench.enqueue, 40), (bench.dequeue, 140)):
+        bench.dequeue.pause = 0
+        source.send([(dst, _LARGEST_EVENT)] * events)
+        await bench.epochs(2)
+
+
+async def failures(bench: NodeBench) -> None:
+    """A cut receiver, a cut transmitter and a dead ToR, and their repair."""
+    params, random = bench.params, bench.random
+    await bench.join()
+    round_trip = 2 * params.delay_epochs
+    noticed = min(PATIENCE * params.planes // (params.tors - 1), 2 * PATIENCE) + round_trip + 2
+    others = [tor for tor in range(params.tors) if tor != bench.values["tor_id"]]
+    dead = {random.choice(others)} if params.tors > 2 else set()
+    planes = random.sample(range(params.planes), params.planes)
+    for peers, epochs in (
+        (Peers(cut_rx=set(planes[::2]), dead=dead), max(noticed, PATIENCE + 3)),
+        (Peers(cut_tx=set(planes[:1]), ailing=0.1), noticed + round_trip),
+        (Peers(cut_rx=set(planes[1::2])), noticed),
+        (Peers(cut_tx=set(planes[1:])), noticed + round_trip),
+        (Peers(), round_trip + 2),
+    ):
+        bench.peers = peers
+        await _traffic(bench, epochs)
+        await bench.check_registers()
+
+
+async def time_steps(bench: NodeBench) -> None:
+    """Each kind of step silences the node, which comes back with its queues."""
+    random, epoch_ns = bench.random, bench.schedule.epoch_ns
+    await bench.join(irq_enable=Event.TIME_STEP)
+    await _traffic(bench, 3)
+    for step_ns, is_flagged in (
+        (0, True),
+        (-CYCLE_NS - 2, False),
+        (STEP_NS, False),
+        (SECOND_NS, False),
+        (SECOND_NS << random.randrange(1, 47), False),
+        (-3 * epoch_ns // 2, True),
+        (random.getrandbits(70), True),
+    ):
+        await bench.idle(random.randrange(epoch_ns // CYCLE_NS))
+        bench.time_ps += 1000 * step_ns
+        bench.steps = is_flagged
+        await bench.until_locked()
+        await _traffic(bench, 2)
+    await _traffic(bench, bench.params.window // 2)
+
+
+async def slow_clock(bench: NodeBench) -> None:
+    """At the least lead the node misses its epoch, and at the longest it keeps up."""
+    await bench.join()
+    await _traffic(bench, 1)
+    await bench.until(lambda: bench.shadow.orders and bench.shadow.orders.cell.scheduled)
+    bench.period_ps = CLOCK_PS * 11 // 10
+    await bench.until(lambda: not bench.shadow.orders)
+    bench.period_ps = CLOCK_PS
+    await bench.until_locked()
+    await bench.check_registers()
+    await bench.host.set(enable=0)
+    longest = {name: bench.host.map[name].allowed[-1] for name in ("lead_ns", "advance_ns")}
+    await bench.join(**longest)
+    await _traffic(bench, 3)
+
+
+async def wrong_time(bench: NodeBench) -> None:
+    """A node that hears other epochs than its own does not join."""
+    epochs = bench.host.map["listen_epochs"].allowed[0] + 1
+    await bench.host.set(listen_epochs=epochs, advance_ns=bench.random.randrange(1000), enable=1)
+    bench.peers = Peers(untimely=1)
+    await _traffic(bench, epochs + 3)
+    await bench.check_registers()
+    bench.peers = Peers()
+    await bench.until_locked()
+    await _traffic(bench, bench.params.window)
+
+
+async def resets(bench: NodeBench) -> None:
+    """In either phase, for one cycle."""
+    for is_scheduled in (False, True):
+        await bench.join(cold_start=is_scheduled)
+        await _traffic(bench, 2 * bench.params.delay_epochs)
+        bench.peers = Peers(lost=1)
+        await _traffic(bench, bench.params.delay_epochs + 1)
+        await bench.idle(SETTLE_CYCLES)
+        await bench.until(partial(_is_in_phase, bench, is_scheduled))
+        await bench.reset()
+        bench.peers = Peers()
+        await bench.check_registers()
+    await bench.join()
+    await _traffic(bench, 2)
+
+
+def _is_in_phase(bench: NodeBench, is_scheduled: bool) -> bool:
+    return bool(bench.shadow.orders and bench.shadow.orders.cell.scheduled == is_scheduled)
+
+
+CASES = (
+    registers,
+    traffic,
+    bad_headers,
+    deadline,
+    queue_events,
+    failures,
+    time_steps,
+    slow_clock,
+    wrong_time,
+    resets,
+)

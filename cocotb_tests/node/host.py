@@ -1,0 +1,102 @@
+"""The host: cocotbext-axi drives the registers, and every cycle of the bus is checked."""
+
+from collections.abc import Iterator
+from random import Random
+from typing import Any
+
+import cocotb
+from cocotbext.axi import AxiLiteBus, AxiLiteMaster
+
+from ...golden_model.node.registers import Registers, register_map
+from ...hdl.node.registers import READ_CYCLES, WRITE_CYCLES
+from ...hdl.node.timetable import limits
+from ..kit.bench import Bench
+from .shadow import Shadow
+
+
+class _Channel:
+    """One transaction at a time: ready a cycle after it is offered, and then its response."""
+
+    def __init__(self, cycles: int) -> None:
+        self.is_ready = False
+        self.response: dict[str, int] = {}
+        self._cycles = cycles
+        self._wait: int | None = None
+
+    @property
+    def answers(self) -> bool:
+        return self._wait == 0
+
+    def advance(self, is_offered: bool, is_taken: bool) -> None:
+        self.is_ready = is_offered and self._wait is None
+        if self.is_ready:
+            self._wait = self._cycles
+        elif self._wait is not None:
+            self._wait = None if self.answers and is_taken else max(self._wait - 1, 0)
+
+
+class Host:
+    def __init__(self, bench: Bench) -> None:
+        self.map = {each.name: each for each in register_map(bench.params, limits(bench.params))}
+        self._bench, self._dut = bench, bench.dut
+        self._master = AxiLiteMaster(AxiLiteBus.from_prefix(bench.dut, "s_axil"), bench.dut.clk)
+        self._write, self._read = _Channel(WRITE_CYCLES), _Channel(READ_CYCLES)
+        self._is_active = False
+
+    def dawdle(self, random: Random) -> None:
+        """Let each of the five channels pause at random."""
+
+        def pauses(own: Random) -> Iterator[bool]:
+            while True:
+                yield own.random() < 0.5
+
+        writes, reads = self._master.write_if, self._master.read_if
+        channels = writes.aw_channel, writes.w_channel, writes.b_channel
+        for channel in (*channels, reads.ar_channel, reads.r_channel):
+            channel.set_pause_generator(pauses(Random(random.random())))
+
+    async def set(self, **settings: int) -> None:
+        await self.run(*(self.write(self.map[name].address, v) for name, v in settings.items()))
+
+    def write(self, address: int, value: int, size: int = 4) -> Any:
+        return self._master.write(address, value.to_bytes(4, "little")[:size])
+
+    def read(self, address: int) -> Any:
+        return self._master.read(address, 4 - address % 4)
+
+    async def run(self, *operations: Any) -> None:
+        """Queue them all at once. `observe` checks what comes of them."""
+        self._is_active = True
+        tasks = [cocotb.start_soon(operation) for operation in operations]
+        await self._bench.until(lambda: all(task.done() for task in tasks))
+        await self._bench.idle(2)
+        self._is_active = False
+
+    def observe(self, shadow: Shadow) -> None:
+        write, read = self._write, self._read
+        expected = {"awready": write.is_ready, "wready": write.is_ready, "arready": read.is_ready}
+        ports: dict[str, int] = {**expected, "bvalid": write.answers, "rvalid": read.answers}
+        for channel in (write, read):
+            ports |= channel.response if channel.answers else {}
+        for port, value in ports.items():
+            self._bench.expect_port(f"s_axil_{port}", value)
+        if self._is_active:
+            self._follow(shadow, shadow.node.registers)
+
+    def _follow(self, shadow: Shadow, registers: Registers) -> None:
+        def bus(port: str) -> int:
+            return int(self._dut[f"s_axil_{port}"].value)
+
+        if self._write.is_ready:
+            response = registers.write(bus("awaddr"), bus("wdata"), bus("wstrb"))
+            self._write.response = {"bresp": response}
+            self._bench.cover([(f"a write gets {response.name}", True)])
+            enable = bool(registers.values["enable"])
+            shadow.later(WRITE_CYCLES, lambda: setattr(shadow, "is_enabled", enable))
+        if self._read.is_ready:
+            response, value = registers.read(bus("araddr"))
+            self._read.response = {"rresp": response, "rdata": value}
+            self._bench.cover([(f"a read gets {response.name}", True)])
+            self._bench.result.transfers += 1
+        self._write.advance(bool(bus("awvalid") and bus("wvalid")), bool(bus("bready")))
+        self._read.advance(bool(bus("arvalid")), bool(bus("rready")))

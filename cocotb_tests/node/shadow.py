@@ -1,0 +1,160 @@
+"""The golden node, given each event in the cycle in which the RTL's timetable has it."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from enum import IntEnum
+from functools import partial
+
+from ...golden_model.node.clock import Cell, Clock, Schedule, is_step
+from ...golden_model.node.node import Node
+from ...golden_model.node.optics import Orders
+from ...golden_model.node.registers import Event
+from ...golden_model.node.walk import walk
+from ...golden_model.params import Params
+from ...hdl.node.clock import CLOCK_CYCLES, sync_cycles
+from ...hdl.node.links import HIDE_CYCLES
+from ...hdl.node.receiver import CHECK_CYCLES, CROSSING_CYCLES
+from ...hdl.node.time_of_day import GAIN_CYCLES
+from ...hdl.node.timetable import OUTPUT_CYCLES, SILENCE_CYCLES, limits, node_times
+from ...hdl.node.walk import VISIT_CYCLES
+
+_FAULT_CYCLES = SILENCE_CYCLES - GAIN_CYCLES
+"""From a reason to restart until the node is silent."""
+
+
+class Turn(IntEnum):
+    """The order within one cycle. Those after HEADER belong to one run, and go with a restart."""
+
+    RESTART = 0
+    ALWAYS = 1
+    OPEN = 2
+    HEADER = 3
+    EPOCH = 4
+
+
+class Shadow:
+    """Call `begin_cycle`, hand over that cycle's queue events and headers, then `end_cycle`."""
+
+    def __init__(self, params: Params, time_ns: int, on_strobe: Callable[[int], None]) -> None:
+        self.params, self.schedule, self.times = params, Schedule.of(params), node_times(params)
+        self.node = Node(params, limits(params))
+        self.cycle = 0
+        self.orders: Orders | None = None
+        """Those of the present cell."""
+        self.begins_cell = False
+        self.close_cycle = -1
+        self.restart_cycle = -1000
+        self.is_enabled = False
+        self._on_strobe, self._time_ns = on_strobe, time_ns
+        self._sync_cycles = sync_cycles(self.schedule, limits(params).most_ahead_ns)
+        self._agenda: dict[int, list[tuple[Turn, Callable[[], None]]]] = defaultdict(list)
+        self._cutoff: int | None = None
+        self._busy = set(range(1 + (1 << params.id_bits)))
+        self._link_read = [-2] * params.planes
+        self._clock: Clock | None = None
+        self._synced_cycle = 0
+        self._walk: list[dict[int, int]] = []
+        self._walked_cycle: int | None = None
+
+    @property
+    def is_idle(self) -> bool:
+        return not any(self._agenda.values())
+
+    @property
+    def takes_events(self) -> bool:
+        return self.cycle not in self._busy
+
+    def later(self, cycles: int, action: Callable[[], None], turn: Turn = Turn.ALWAYS) -> None:
+        self._agenda[self.cycle + cycles].append((turn, action))
+
+    def begin_cycle(self, time_ns: int, step: bool) -> None:
+        self.begins_cell = False
+        agenda = self._agenda[self.cycle]
+        agenda.sort(key=lambda item: item[0])
+        while agenda:
+            agenda.pop(0)[1]()
+        del self._agenda[self.cycle]
+        if not self.is_enabled:
+            self._fault()
+        if step or is_step(self._time_ns, time_ns):
+            self.later(GAIN_CYCLES, self._step)
+        if self.cycle + CLOCK_CYCLES == self._synced_cycle:
+            values = self.node.registers.values
+            self._clock = Clock(self.schedule, values["advance_ns"], values["lead_ns"], time_ns)
+        elif self._clock:
+            epoch, cell = self._clock.follow(time_ns)
+            if epoch is not None:
+                self.later(CLOCK_CYCLES, partial(self._cut_off, epoch), Turn.EPOCH)
+            if cell is not None:
+                self.later(CLOCK_CYCLES, partial(self._tick, cell), Turn.EPOCH)
+        self.node.registers.values["synced"] = self.cycle >= self._synced_cycle
+        self._time_ns = time_ns
+
+    def receive(self, plane: int, word: int) -> None:
+        """The link's clock rises with the node's at the end of this cycle."""
+        copied = max(self.cycle + CROSSING_CYCLES + 1, self._link_read[plane] + 2)
+        self._link_read[plane] = read = copied + (plane - copied) % self.params.planes
+        arrives = partial(self.node.receive, plane, word)
+        self.later(read + CHECK_CYCLES - self.cycle, arrives, Turn.HEADER)
+
+    def end_cycle(self) -> None:
+        if self._cutoff is not None:
+            self.node.cutoff(self._cutoff)
+        self._cutoff = None
+        self._busy.discard(self.cycle)
+        self.cycle += 1
+
+    def _step(self) -> None:
+        if self.is_enabled:
+            self.node.registers.note("time_steps", Event.TIME_STEP)
+        self._fault()
+
+    def _miss(self) -> None:
+        self.node.registers.note("missed_epochs", Event.MISSED_EPOCH)
+        self._fault()
+
+    def _fault(self) -> None:
+        self._synced_cycle, self._clock = self.cycle + 1 + self._sync_cycles, None
+        if self._walked_cycle is not None or self.cycle - self.restart_cycle > _FAULT_CYCLES:
+            self.later(_FAULT_CYCLES, self._restart, Turn.RESTART)
+
+    def _restart(self) -> None:
+        for items in self._agenda.values():
+            items[:] = [item for item in items if item[0] not in (Turn.OPEN, Turn.EPOCH)]
+        self.node.restart()
+        self.orders, self._walked_cycle, self.restart_cycle = None, None, self.cycle
+
+    def _cut_off(self, epoch: int) -> None:
+        if self._walked_cycle is None:
+            self.node.restart()  # The settings may have changed since the last one.
+            self._walk = walk(self.params, self.node.registers.values["tor_id"])
+        self._cutoff, self.close_cycle = epoch, self.cycle + self.times.close
+        self.later(self.times.close, partial(self._strobe, epoch), Turn.EPOCH)
+        self.later(self.times.open + 1, self.node.open, Turn.OPEN)
+        self._step_through(0, self.cycle + self.times.walk)
+
+    def _strobe(self, epoch: int) -> None:
+        self.node.strobe()
+        self._on_strobe(epoch)
+
+    def _step_through(self, interval: int, go_cycle: int) -> None:
+        """Each peer's visit takes a cycle of the queues."""
+        self._walked_cycle = go_cycle + self.params.planes
+        refresh = go_cycle + 1 + VISIT_CYCLES + HIDE_CYCLES + self.times.hide_delay
+        for plane in self._walk[interval]:
+            occupy = partial(self._busy.add, refresh + plane + 1)
+            self.later(refresh + plane - self.cycle, occupy, Turn.EPOCH)
+
+    def _tick(self, cell: Cell) -> None:
+        if self._walked_cycle is None:
+            return
+        if not cell.scheduled:
+            if self.cycle < self._walked_cycle:
+                self.later(1, self._miss, Turn.EPOCH)
+            if cell.number + 1 < self.params.intervals:
+                self._step_through(cell.number + 1, self.cycle)
+        self.later(OUTPUT_CYCLES, partial(self._begin, cell), Turn.EPOCH)
+
+    def _begin(self, cell: Cell) -> None:
+        self.orders = self.node.begin_cell(cell)
+        self.begins_cell = self.orders is not None

@@ -1,0 +1,26 @@
+"""What leads each predefined cell: the core's message, the link state, and a CRC."""
+
+import zlib
+from typing import NamedTuple
+
+from ..message import Message, message_bits
+from ..params import Params
+
+CRC_BYTES = 4
+
+
+class Header(NamedTuple):
+    message: Message
+    ports: int
+    """The sender's ports that work, as far as it knows."""
+    missed: bool
+    """The receiver's header of d epochs before did not reach the sender."""
+
+
+def header_bytes(params: Params) -> int:
+    return -(-(message_bits(params) + params.planes + 1) // 8) + CRC_BYTES
+
+
+def crc(params: Params, body: int) -> int:
+    """Ethernet's, of the fields from bit 0 up, with zeros up to a whole byte."""
+    return zlib.crc32(body.to_bytes(header_bytes(params) - CRC_BYTES, "little"))

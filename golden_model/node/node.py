@@ -1,0 +1,123 @@
+"""The node: its blocks, joined. It knows the order of events, and nothing of cycles."""
+
+from ..endpoint import Endpoint, Matching
+from ..links import EPOCH_MASK
+from ..params import Params
+from .clock import Cell
+from .header import Header
+from .hold import Hold
+from .joining import Joining
+from .links import Links
+from .optics import Orders, interval_orders, slot_orders
+from .queues import Queues
+from .receiver import receive
+from .registers import Event, Limits, Registers, register_map
+from .transmitter import transmit
+from .walk import walk
+
+
+class Node:
+    """One node from its reset on. Each epoch is `cutoff`, `strobe`, `open`, and then its cells."""
+
+    def __init__(self, params: Params, limits: Limits) -> None:
+        self.params = params
+        self.registers = Registers(register_map(params, limits))
+        self._queues = Queues(params.tors)
+        self._has_joined = False
+        self.restart()
+
+    def restart(self) -> None:
+        """Fall silent, and forget all but the registers and the queue lengths."""
+        params, values = self.params, self.registers.values
+        tor, cold_start = values["tor_id"], bool(values["cold_start"]) and not self._has_joined
+        self._joining = Joining(values["listen_epochs"])
+        self._hold = Hold(params)
+        self._links = Links(params, tor)
+        self._walk = walk(params, tor)
+        self._core = Endpoint(params, tor, values["seed"], cold_start=cold_start)
+        self._epoch = 0
+        self._lengths: list[int] = []
+        self._headers: dict[int, int] = {}
+        self._matching = Matching((), ())
+        self._slots = self._matching, self._links.usable
+        self.registers.note(None, Event.UNLOCKED * values["locked"])
+        values.update(locked=0, epoch=0)
+        self._report()
+
+    @property
+    def is_running(self) -> bool:
+        return self._joining.running
+
+    def change_queue(self, dst: int, by_bytes: int) -> None:
+        if not self._queues.change(dst, by_bytes):
+            self.registers.note("queue_errors", Event.QUEUE_ERROR)
+
+    def receive(self, plane: int, word: int) -> None:
+        registers, header = self.registers, receive(self.params, word)
+        registers.note("received")
+        if header is None:
+            registers.note("damaged", Event.DAMAGED)
+            registers.values["damaged_planes"] |= 1 << plane
+        elif not self._hold.take(header, running=self.is_running):
+            registers.note("untimely", Event.UNTIMELY)
+            self._joining.hear_untimely()
+        self._pass_on()
+
+    def cutoff(self, epoch: int) -> None:
+        """Read the queue lengths for `epoch`."""
+        self._epoch, self._lengths = epoch, self._queues.lengths()
+
+    def strobe(self) -> None:
+        """Schedule that epoch, with the headers that have come by now."""
+        epoch, core, links = self._epoch, self._core, self._links
+        due = self._hold.close(epoch)
+        self._joining.close()
+        if not self.is_running:
+            return
+        self._has_joined = True
+        for dst, length in enumerate(self._lengths):
+            core.set_queue(dst, 0 if dst == core.tor or links.is_hidden(dst, epoch) else length)
+        self._matching = core.begin_epoch(epoch, links.ports)
+        links.strobe(epoch, due)
+        self._headers = {
+            dst: transmit(self.params, Header(message, links.ports, links.has_missed(dst)))
+            for dst, message in core.outgoing
+        }
+        core.outgoing.clear()
+        self._report()
+
+    def open(self) -> None:
+        """The core is ready for the next epoch's messages."""
+        self._hold.is_open = True
+        self._pass_on()
+
+    def begin_cell(self, cell: Cell) -> Orders | None:
+        """None while the node is silent."""
+        values, links = self.registers.values, self._links
+        if not values["locked"]:
+            if not self.is_running or cell != (self._epoch, False, 0):
+                return None
+            self.registers.note("joins", Event.LOCKED)
+        values.update(locked=1, epoch=cell.epoch & EPOCH_MASK)
+        if cell.scheduled:
+            # The next epoch's strobe may come before this one's last slots.
+            if cell.number == 0:
+                self._slots = self._matching, links.usable
+            return slot_orders(self.params, cell, *self._slots)
+        visits = self._walk[cell.number].items()
+        peers = {links.rotated(plane, cell.epoch): dst for plane, dst in visits}
+        return interval_orders(self.params, cell, peers, self._headers, links.usable)
+
+    def _pass_on(self) -> None:
+        for header in self._hold.release():
+            self._core.receive(header.message)
+        self._report()
+
+    def _report(self) -> None:
+        values, faults, down = self.registers.values, self._core.faults, self._links.down
+        self.registers.note(
+            None, Event.PORT_CHANGE * (down != (values["rx_down"], values["tx_down"]))
+        )
+        values.update(rx_down=down[0], tx_down=down[1])
+        values.update(malformed=faults.malformed, repeated=faults.repeated)
+        values.update(refused_grants=faults.refused_grants)

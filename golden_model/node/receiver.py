@@ -1,0 +1,14 @@
+"""A received word as a header."""
+
+from ..message import message_bits, unpack
+from ..params import Params
+from .header import CRC_BYTES, Header, crc, header_bytes
+
+
+def receive(params: Params, word: int) -> Header | None:
+    """None if it is damaged."""
+    sent_crc, body = divmod(word, 1 << 8 * (header_bytes(params) - CRC_BYTES))
+    if sent_crc != crc(params, body):
+        return None
+    rest, ports = divmod(body >> message_bits(params), 1 << params.planes)
+    return Header(unpack(params, body), ports, bool(rest & 1))

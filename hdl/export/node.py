@@ -1,0 +1,64 @@
+"""What the export needs to know of the node."""
+
+from dataclasses import replace
+
+from ...golden_model.node.header import header_bytes
+from ...golden_model.node.registers import register_map
+from ...golden_model.params import Params
+from ..node.node import Node
+from ..node.receiver import link_domain
+from ..node.timetable import CYCLE_NS, fitted, least_mhz, limits, missed_deadline, node_cycles
+from .host import c_header, markdown_table
+from .part import CLOCK_MHZ, Clock, Part
+
+
+def _clocks(params: Params) -> list[Clock]:
+    links = map(link_domain, range(params.planes))
+    return [Clock(), *(Clock(f"{link}_clk", None, buses=(f"s_axis_{link}",)) for link in links)]
+
+
+def _constraints(params: Params) -> str:
+    lines = [
+        "# Set each link's period above to its own. The only crossings lead from a link to clk: a",
+        "# toggle into two flip-flops, and a header that is copied three cycles later. Both must",
+        "# arrive within a cycle, so do not override this with false paths or clock groups.",
+    ]
+    for clock in _clocks(params)[1:]:
+        path = f"-from [get_clocks {clock.port}] -to [get_clocks clk]"
+        lines += [f"set_max_delay {CYCLE_NS:.3f} {path}", f"set_false_path -hold {path}"]
+    return "\n".join([*lines, ""])
+
+
+def _notes(params: Params) -> list[str]:
+    cycles, deadline_ns = node_cycles(params).latency, params.deadline_ps / 1000
+    notes = [
+        f"latency: {cycles} cycles, last header in to the first interval's headers out",
+        f"at {CLOCK_MHZ} MHz: {cycles * CYCLE_NS} ns, which leaves "
+        f"{deadline_ns - cycles * CYCLE_NS:g} ns of the {deadline_ns:g} for the PHYs",
+        f"clock: at least {least_mhz(params)} MHz; header: {header_bytes(params)} B",
+    ]
+    fibres_alone = replace(params, message_epochs=None)
+    if fibres_alone.delay_epochs < params.delay_epochs and not limits(fibres_alone).lead_ns:
+        notes.append(f"built for message_epochs={params.delay_epochs}, since")
+        notes.append(f"  {missed_deadline(fibres_alone)}")
+    return notes
+
+
+def _host_files(params: Params, module: str) -> dict[str, str]:
+    registers = register_map(params, limits(params))
+    return {
+        f"{module}.h": c_header(registers, module),
+        f"{module}_registers.md": markdown_table(registers),
+    }
+
+
+NODE = Part(
+    "One ToR's QPS-ToR scheduler, with its time, links, queue lengths and registers",
+    Node,
+    lambda params: node_cycles(params)._asdict(),
+    _notes,
+    _clocks,
+    _constraints,
+    extra_files=_host_files,
+    fit=fitted,
+)

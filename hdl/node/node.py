@@ -1,0 +1,242 @@
+"""The node: its blocks, joined on one timetable."""
+
+from typing import NamedTuple
+
+from amaranth import Cat, ClockDomain, ClockSignal, DomainRenamer, Module, Mux, Signal, Value
+from amaranth.lib import stream
+from amaranth.lib.wiring import Component, In, Out, connect, flipped
+
+from ...golden_model.node.clock import Schedule
+from ...golden_model.node.registers import Event, register_map
+from ...golden_model.params import Params
+from ..pipeline import Timeline, flag, register
+from ..scheduler import Scheduler
+from . import layouts
+from .clock import Clock
+from .hold import Hold
+from .joining import Joining
+from .links import Links
+from .optics import Optics, cell_ports
+from .queues import Queues
+from .receiver import Receiver
+from .registers import Registers
+from .time_of_day import TIME_OF_DAY
+from .timetable import OUTPUT_CYCLES, fitted, limits, node_times
+from .transmitter import Transmitter
+from .walk import Walk
+
+
+class _Parts(NamedTuple):
+    registers: Registers
+    clock: Clock
+    joining: Joining
+    queues: Queues
+    receiver: Receiver
+    hold: Hold
+    core: Scheduler
+    walk: Walk
+    links: Links
+    transmitter: Transmitter
+    optics: Optics
+
+
+_RESTARTED = ("hold", "core", "walk", "links")
+"""The parts that begin afresh with each join."""
+
+
+class Node(Component):
+    """One ToR's scheduler with its time, links, queue lengths and registers: see docs/node.md.
+
+    `params` is what it was built for, which may have more `message_epochs` than were asked for.
+    Each link `rx[p]` is in the clock domain `rx{p}`, which needs no reset.
+    """
+
+    def __init__(self, params: Params) -> None:
+        self.params = params = fitted(params)
+        link = layouts.pulses(layouts.header_word(params))
+        events = stream.Signature(layouts.queue_event(params))
+        super().__init__(
+            {
+                "ptp_ts_tod": In(TIME_OF_DAY),
+                "ptp_ts_step": In(1),
+                "rx": In(link).array(params.planes),
+                "tx": Out(link).array(params.planes),
+                "enqueue": In(events),
+                "dequeue": In(events),
+                "s_axil": In(layouts.AXI_LITE),
+                "irq": Out(1),
+                **cell_ports(params),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        params, allowed = self.params, limits(self.params)
+        parts = _Parts(
+            Registers(register_map(params, allowed)),
+            Clock(Schedule.of(params), allowed.most_ahead_ns),
+            Joining(allowed.listen_epochs),
+            Queues(params),
+            Receiver(params),
+            Hold(params),
+            Scheduler(params),
+            Walk(params),
+            Links(params),
+            Transmitter(params),
+            Optics(params),
+        )
+        m.domains.run = run = ClockDomain(local=True)
+        m.d.comb += run.clk.eq(ClockSignal()), run.rst.eq(parts.joining.forget)
+        in_run = DomainRenamer("run")
+        for name, part in parts._asdict().items():
+            m.submodules[name] = in_run(part) if name in _RESTARTED else part
+        sequencer = Module()
+        m.submodules.sequencer = in_run(sequencer)
+
+        missed = self._sequence(sequencer, parts)
+        self._settings(m, parts, missed)
+        self._receive(m, parts)
+        self._queue(m, parts)
+        self._transmit(m, parts)
+        self._report(m, parts, missed)
+        return m
+
+    def _sequence(self, m: Module, parts: _Parts) -> Value:
+        """Each epoch's steps, also while the node only listens. Returns whether one was late."""
+        params, times = self.params, node_times(self.params)
+        clock, core, walk = parts.clock, parts.core, parts.walk
+        cutoff, cell = clock.cutoff.valid, clock.cell.p
+        timeline = Timeline(m, "epoch", cutoff, max(times.walk, times.open))
+        close, strobe = timeline.at(times.close), timeline.at(times.strobe)
+        number = register(m, "number", clock.cutoff.p, enable=cutoff)
+        has_begun, is_loaded = Signal(), Signal()
+        interval = clock.cell.valid & ~cell.scheduled & has_begun
+        is_last = register(m, "is_last", cell.number == params.intervals - 1)
+        m.d.comb += [
+            parts.joining.close.eq(close),
+            parts.hold.close.eq(close),
+            parts.hold.open.eq(timeline.at(times.open)),
+            parts.hold.epoch.eq(number),
+            parts.links.strobe.eq(strobe),
+            parts.links.epoch.eq(number),
+            parts.optics.coming_epoch.eq(number),
+            core.epoch.valid.eq(strobe & parts.joining.running),
+            core.epoch.p.number.eq(number),
+            walk.rewind.eq(strobe),
+            walk.go.eq(timeline.at(times.walk) | (interval & ~is_last)),
+        ]
+        loaded = is_loaded | walk.last_step
+        m.d.sync += has_begun.eq(has_begun | cutoff), is_loaded.eq(loaded & ~interval & ~strobe)
+        too_soon = (interval & ~loaded) | (core.epoch.valid & ~core.epoch.ready)
+        return flag(m, "missed", too_soon)
+
+    def _settings(self, m: Module, parts: _Parts, missed: Value) -> None:
+        settings, clock, joining = parts.registers.settings, parts.clock, parts.joining
+        connect(m, flipped(self.s_axil), parts.registers.bus)
+        has_joined = Signal()
+        m.d.sync += has_joined.eq(has_joined | joining.running)
+        m.d.comb += [
+            clock.time.eq(self.ptp_ts_tod),
+            clock.step.eq(self.ptp_ts_step),
+            clock.restart.eq(joining.restart),
+            clock.advance_ns.eq(settings.advance_ns),
+            clock.lead_ns.eq(settings.lead_ns),
+            joining.listen_epochs.eq(settings.listen_epochs),
+            joining.fault.eq(~settings.enable | clock.stepped | missed),
+            joining.synced.eq(clock.synced),
+            joining.untimely.eq(parts.hold.untimely),
+            parts.core.seed.eq(settings.seed),
+            parts.core.cold_start.eq(flag(m, "cold_start", settings.cold_start & ~has_joined)),
+        ]
+        for part in (parts.core, parts.walk, parts.links):
+            m.d.comb += part.tor_id.eq(settings.tor_id)
+        for part in (parts.hold, parts.links, parts.optics):
+            m.d.comb += part.running.eq(joining.running)
+
+    def _receive(self, m: Module, parts: _Parts) -> None:
+        receiver, hold = parts.receiver, parts.hold
+        for plane, link in enumerate(self.rx):
+            connect(m, flipped(link), receiver.links[plane])
+        connect(m, receiver.header, hold.header)
+        connect(m, hold.due, parts.links.header)
+        m.d.comb += [
+            hold.damaged.eq(receiver.damaged),
+            parts.core.rx.valid.eq(hold.due.valid),
+            parts.core.rx.p.eq(hold.due.p.message),
+        ]
+
+    def _queue(self, m: Module, parts: _Parts) -> None:
+        queues, hide, delay = parts.queues, parts.links.hide, node_times(self.params).hide_delay
+        connect(m, flipped(self.enqueue), queues.enqueue)
+        connect(m, flipped(self.dequeue), queues.dequeue)
+        connect(m, queues.update, parts.core.queue)
+        m.d.comb += [
+            queues.cutoff.eq(parts.clock.cutoff.valid),
+            queues.flush.eq(flag(m, "flush", parts.joining.forget)),
+            queues.refresh.valid.eq(register(m, "refreshes", hide.valid, cycles=delay)),
+            queues.refresh.p.eq(register(m, "refresh", hide.p, cycles=delay)),
+        ]
+
+    def _transmit(self, m: Module, parts: _Parts) -> None:
+        core, links, transmitter, optics = parts.core, parts.links, parts.transmitter, parts.optics
+        connect(m, parts.walk.visit, links.visit)
+        connect(m, links.departure, transmitter.departure)
+        connect(m, core.tx, transmitter.message)
+        connect(m, core.matching, optics.matching)
+        ports = register(m, "ports", ~(links.rx_down | links.tx_down))
+        cell = parts.clock.cell
+        m.d.comb += [
+            core.epoch.p.ports_up.eq(ports),
+            transmitter.ports.eq(ports),
+            links.send_to.eq(core.matching.p.send_to),
+            optics.cell.valid.eq(flag(m, "begins", cell.valid, cycles=OUTPUT_CYCLES - 1)),
+            optics.cell.p.eq(register(m, "cell", cell.p, cycles=OUTPUT_CYCLES - 1)),
+            optics.departures.eq(transmitter.departures),
+            optics.matched_usable.eq(links.matched_usable),
+        ]
+        for plane, link in enumerate(self.tx):
+            m.d.comb += link.valid.eq(optics.header_valid[plane])
+            m.d.comb += link.p.eq(transmitter.headers[plane])
+        m.d.comb += [getattr(self, key).eq(getattr(optics, key)) for key in cell_ports(self.params)]
+
+    def _report(self, m: Module, parts: _Parts, missed: Value) -> None:
+        status, core, links, receiver = (
+            parts.registers.status,
+            parts.core,
+            parts.links,
+            parts.receiver,
+        )
+        was_locked = flag(m, "was_locked", self.locked)
+        down = Cat(links.rx_down, links.tx_down)
+        damaged = flag(m, "damaged", receiver.header.valid & receiver.damaged)
+        plane = register(m, "damaged_plane", receiver.plane)
+        events = {
+            Event.LOCKED: self.locked & ~was_locked,
+            Event.UNLOCKED: was_locked & ~self.locked,
+            Event.TIME_STEP: parts.clock.stepped & parts.registers.settings.enable,
+            Event.MISSED_EPOCH: missed & ~parts.joining.restart & ~parts.joining.forget,
+            Event.PORT_CHANGE: down != register(m, "was_down", down),
+            Event.DAMAGED: damaged,
+            Event.UNTIMELY: parts.hold.untimely,
+            Event.QUEUE_ERROR: parts.queues.error,
+        }
+        m.d.comb += [
+            self.irq.eq(parts.registers.irq),
+            status.events.eq(Cat(events[event] for event in Event)),
+            status.damaged_planes.eq(Mux(damaged, plane, 0)),
+            status.synced.eq(parts.clock.synced),
+            status.locked.eq(self.locked),
+            status.epoch.eq(self.epoch),
+            status.rx_down.eq(links.rx_down),
+            status.tx_down.eq(links.tx_down),
+            status.malformed.eq(core.malformed_count),
+            status.repeated.eq(core.repeated_count),
+            status.refused_grants.eq(core.refused_grant_count),
+            status.joins.eq(events[Event.LOCKED]),
+            status.time_steps.eq(events[Event.TIME_STEP]),
+            status.missed_epochs.eq(events[Event.MISSED_EPOCH]),
+            status.received.eq(receiver.header.valid),
+            status.damaged.eq(damaged),
+            status.untimely.eq(parts.hold.untimely),
+            status.queue_errors.eq(parts.queues.error),
+        ]

@@ -1,0 +1,184 @@
+"""What the node does in which cycle, and the settings at which it cannot keep up."""
+
+from dataclasses import replace
+from math import ceil
+from typing import NamedTuple
+
+from ...golden_model.errors import InputError
+from ...golden_model.node.clock import Schedule
+from ...golden_model.node.header import header_bytes
+from ...golden_model.node.optics import cell_sizes
+from ...golden_model.node.registers import Limits
+from ...golden_model.params import Params
+from ..timetable import cycle_counts
+from .clock import ALARM_CYCLES, CLOCK_CYCLES
+from .hold import hold_cycles
+from .links import DEPARTURE_CYCLES, HIDE_CYCLES
+from .queues import QUEUE_CYCLES
+from .receiver import CHECK_CYCLES, CROSSING_CYCLES
+from .transmitter import HEADER_CYCLES
+from .walk import VISIT_CYCLES
+
+CYCLE_NS = 5
+"""The clock that the limits are for. `least_mhz` tells how much slower it may be."""
+
+OUTPUT_CYCLES = VISIT_CYCLES + DEPARTURE_CYCLES + HEADER_CYCLES
+"""From a step of the walk to its header, and from the clock's cell to the node's outputs."""
+
+SILENCE_CYCLES = 6
+"""From a step in time to the first cycle with `locked` low."""
+
+_MOST_LISTEN_EPOCHS = 2**20 - 1
+_PHY_NS = 1000
+"""`advance_ns` has room for this beside the fibre."""
+
+
+class NodeTimes(NamedTuple):
+    """Cycle 0 is that of the clock's cutoff, whose queue event is the last for the epoch."""
+
+    close: int
+    """The last header for the epoch leaves the receiver."""
+    strobe: int
+    """The core's strobe. That event has reached it, even if every plane's grant held it up."""
+    walk: int
+    """The walk starts, so that its first departure meets the core's first message."""
+    open: int
+    """The hold opens, so that its first header finds the core ready again."""
+    first_cell: int
+    """The earliest in which the clock may begin the epoch."""
+    hide_delay: int
+    """By so many cycles the queues' refresh waits for the core to be ready again."""
+
+
+def node_times(params: Params) -> NodeTimes:
+    core, strobe = cycle_counts(params), QUEUE_CYCLES + params.planes
+    first_step = strobe + core.message - VISIT_CYCLES - DEPARTURE_CYCLES
+    first_update = first_step + VISIT_CYCLES + HIDE_CYCLES + QUEUE_CYCLES
+    first_cell = first_step + params.planes - 1
+    opens = strobe + core.reopen - hold_cycles(params) - 1
+    if params.delay_epochs == 1:
+        # Nothing holds a header that comes over a fibre of no length, from a peer a guard ahead.
+        soonest = OUTPUT_CYCLES + CROSSING_CYCLES + CHECK_CYCLES - 1
+        first_cell = max(first_cell, opens + 1 - soonest + ceil(params.guard_ps / 1000 / CYCLE_NS))
+    return NodeTimes(
+        close=strobe - hold_cycles(params),
+        strobe=strobe,
+        walk=first_step - 1,
+        open=opens,
+        first_cell=first_cell,
+        hide_delay=max(0, strobe + core.reopen - first_update),
+    )
+
+
+class NodeCycles(NamedTuple):
+    latency: int
+    """At worst, from an epoch's last header in to all of the next one's first interval out."""
+    receive: int
+    """At worst, from a header in until the core has it."""
+    lead: int
+    """`lead_ns` must be more than so many cycles."""
+    interval: int
+    """An interval must be at least so many."""
+    output: int
+    """From the first time at or after a cell's start to `cell_start`."""
+    silence: int
+
+
+def node_cycles(params: Params) -> NodeCycles:
+    times = node_times(params)
+    receive = CROSSING_CYCLES + params.planes + CHECK_CYCLES + hold_cycles(params)
+    # A lead is no whole number of cycles, so the epoch may begin one later than it could.
+    transmit = times.first_cell + 1 + OUTPUT_CYCLES - times.strobe
+    return NodeCycles(
+        latency=receive + transmit,
+        receive=receive,
+        lead=times.first_cell,
+        interval=max(params.planes, CROSSING_CYCLES + 3) + 1,
+        output=CLOCK_CYCLES + OUTPUT_CYCLES,
+        silence=SILENCE_CYCLES,
+    )
+
+
+def limits(params: Params) -> Limits:
+    schedule, times, cycles = Schedule.of(params), node_times(params), node_cycles(params)
+    least_ns = max(cycles.lead * CYCLE_NS + 1, ceil(params.queue_lead_ps / 1000))
+    # The last header must be in by the strobe, and the last refresh out by the next cutoff.
+    by_deadline = params.deadline_ps // 1000 - (cycles.latency - cycles.lead) * CYCLE_NS + 1
+    refresh_ns = (VISIT_CYCLES + HIDE_CYCLES + times.hide_delay + 2) * CYCLE_NS
+    by_phase = schedule.slots * schedule.slot_ns - refresh_ns
+    startup_epochs = ceil(cycle_counts(params).startup / (schedule.intervals * cycles.interval))
+    return Limits(
+        lead_ns=range(least_ns, min(by_deadline, by_phase) + 1),
+        advance_ns=range(params.propagation_ps // 1000 + _PHY_NS + 1),
+        listen_epochs=range(max(params.delay_epochs, startup_epochs) + 1, _MOST_LISTEN_EPOCHS + 1),
+    )
+
+
+def least_mhz(params: Params) -> int:
+    """The slowest clock, with the longest `lead_ns` and no time for the PHYs."""
+    schedule, cycles = Schedule.of(params), node_cycles(params)
+    return ceil(
+        1000
+        * max(
+            cycles.interval / schedule.interval_ns,
+            (ALARM_CYCLES + 2) / schedule.slot_ns,
+            cycles.lead / (limits(params).lead_ns[-1] - 1),
+            cycles.latency * 1000 / params.deadline_ps,
+        )
+    )
+
+
+def fitted(params: Params) -> Params:
+    """`params`, with more epochs for a message if the node needs them and none were chosen."""
+    _check_cells(params)
+    for delay in range(params.delay_epochs, int(params.most_message_epochs) + 1):
+        longer = params if delay == params.delay_epochs else replace(params, message_epochs=delay)
+        if limits(longer).lead_ns:
+            if longer is params or params.message_epochs is None:
+                return longer
+            raise InputError(f"{missed_deadline(params)}; set message_epochs={delay}")
+    lead_ns, schedule = limits(params).lead_ns.start, Schedule.of(params)
+    raise InputError(
+        f"the node needs a lead of {lead_ns} ns within a scheduled phase of "
+        f"{schedule.slots * schedule.slot_ns} ns, and {node_cycles(params).latency * CYCLE_NS} ns "
+        f"within a deadline of {params.deadline_ps / 1000:g} ns; raise scheduled_slots"
+    )
+
+
+def missed_deadline(params: Params) -> str:
+    cycles = node_cycles(params)
+    extra_ns = limits(params).lead_ns.start - (cycles.lead * CYCLE_NS + 1)
+    return (
+        f"at {1000 // CYCLE_NS} MHz the node needs {cycles.latency * CYCLE_NS + extra_ns} ns from "
+        f"the last header in to the first interval out, and message_epochs={params.delay_epochs} "
+        f"leaves {params.deadline_ps / 1000:g} ns"
+    )
+
+
+def _check_cells(params: Params) -> None:
+    if not params.piggyback:
+        raise InputError("the node needs piggyback=true; a bare message has no room for a CRC")
+    for name, length_ps in (("interval", params.interval_ps), ("slot", params.slot_ps)):
+        if length_ps % 1000:
+            raise InputError(f"the node counts whole ns, and {name} is {length_ps / 1000:g} ns")
+    schedule, cycles = Schedule.of(params), node_cycles(params)
+    guard_ns = ceil(params.guard_ps / 1000)
+    least_interval_ns = max(cycles.interval * CYCLE_NS, (CROSSING_CYCLES + 3) * CYCLE_NS + guard_ns)
+    for name, length_ns, least_ns in (
+        ("an interval", schedule.interval_ns, least_interval_ns),
+        ("a slot", schedule.slot_ns, (ALARM_CYCLES + 2) * CYCLE_NS),
+        ("a guard", params.guard_ps / 1000, CYCLE_NS + 1),
+    ):
+        if length_ns < least_ns:
+            raise InputError(
+                f"with {params.planes} planes at {1000 // CYCLE_NS} MHz, the node needs {name} of "
+                f"at least {least_ns} ns, not {length_ns:g}"
+            )
+    if cell_sizes(params).first_slot <= 0:
+        raise InputError(f"a slot of {schedule.slot_ns} ns has no room after a guard of {guard_ns}")
+    room = params.message_bytes + params.header_bytes
+    if header_bytes(params) > room:
+        raise InputError(
+            f"message, link state and CRC take {header_bytes(params)} B, and a cell has {room} B "
+            "for them; raise control_bytes"
+        )
