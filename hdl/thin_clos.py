@@ -24,7 +24,7 @@ def find_seat(m: Module, name: str, params: Params, tor: Value) -> Seat:
     """Divide `tor` by the groups' size. `member` takes LOCATE_CYCLES, and the rest one less."""
     size = group_size(params.tors, params.planes)
     bases = range(0, params.tors, size)
-    reached = register(m, f"{name}_reached", Cat(tor >= base for base in bases))
+    reached = register(m, f"{name}_reached", Cat(1, *(tor >= base for base in bases[1:])))
     within = reached & ~Cat(reached[1:], 0)
     group = register(m, f"{name}_group", merge(within, [Const(i) for i in range(len(bases))]))
     base = register(m, f"{name}_base", merge(within, [Const(base) for base in bases]))
@@ -77,7 +77,7 @@ class Walk:
 
     def after(self, state: Value) -> Value:
         now = self._layout(state)
-        dst = Mux(now.dst < self._tors - self._size, now.dst + self._size, now.member)
+        dst = Mux(now.dst > self._tors - 1 - self._size, now.member, now.dst + self._size)
         same_interval = self._state(dst, now.member, now.next_member, now.left - 1)
         return Mux(now.left == 0, self._enter(now.next_member), same_interval)
 

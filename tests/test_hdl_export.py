@@ -23,6 +23,16 @@ SIZES = {
     "default": [],
     "smallest": ["--tors", "2", "--planes", "1", "--window", "2", "--knockout", "1"],
     "awkward": ["--scheduler", "qps-tor-informed", "--tors", "5", "--planes", "3", "--window", "6"],
+    "thin-clos": [
+        "--topology",
+        "thin-clos",
+        "--tors",
+        "7",
+        "--planes",
+        "3",
+        "--set",
+        "propagation=5us",
+    ],
 }
 
 

@@ -16,9 +16,13 @@ pytestmark = pytest.mark.skipif(not shutil.which("iverilog"), reason="Icarus is 
 SIZE = {"tors": 5, "planes": 2, "window": 6, "knockout": 2}
 PLAIN = Params(**SIZE)
 INFORMED = Params.for_scheduler("qps-tor-informed", **SIZE)
+THIN_CLOS = Params(**SIZE, topology="thin-clos")
+EVERYTHING = Params.for_scheduler(
+    "qps-tor-informed", **SIZE, topology="thin-clos", message_epochs=2
+)
 # Words that are not just random, so that messages are timely and bookings stay in range.
 WORDS = {
-    "s_axis_epoch_tdata": "{{2{1'b1}}, 12'd0}",
+    "s_axis_epoch_tdata": "{2'b11, 12'd0} + `DUT_DELAY_EPOCHS - 1",
     "s_axis_rx_tdata": "{$random, $random} & ~(64'hfff << `DUT_S_AXIS_RX_EPOCH_OFFSET)",
     "s_axis_booking_tdata": "0",
 }
@@ -92,7 +96,14 @@ def check(seen):
 
 @pytest.mark.parametrize(
     ("params", "part"),
-    [(PLAIN, "scheduler"), (INFORMED, "scheduler"), (INFORMED, "sampler"), (PLAIN, "grant")],
+    [
+        (PLAIN, "scheduler"),
+        (INFORMED, "scheduler"),
+        (THIN_CLOS, "scheduler"),
+        (EVERYTHING, "scheduler"),
+        (INFORMED, "sampler"),
+        (PLAIN, "grant"),
+    ],
 )
 def test_no_output_is_x_after_a_reset_of_one_cycle(tmp_path, params, part):
     for name, text in exported_files(params, part, "dut").items():
