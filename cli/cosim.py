@@ -23,7 +23,7 @@ Epochs = Annotated[
 
 def cosim(
     scheduler: options.Scheduler = None,
-    topology: options.Topology = None,
+    topology: settings.Topology = None,
     tors: settings.Tors = None,
     planes: settings.Planes = None,
     window: settings.Window = None,

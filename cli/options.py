@@ -16,7 +16,6 @@ Tors = Annotated[int, Option(help="Number of ToRs, 2 to 1024.")]
 Scheduler = Annotated[
     str | None, Option(metavar="NAME", help="qps-tor (default) or qps-tor-informed.")
 ]
-Topology = Annotated[str | None, Option(metavar="NAME", help="parallel (default) or thin-clos.")]
 Assignments = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Any other setting; see docs/hardware.md."),

@@ -29,6 +29,7 @@ def run(
     planes: settings.Planes = None,
     window: settings.Window = None,
     knockout: settings.Knockout = None,
+    topology: settings.Topology = None,
     speedup: settings.Speedup = None,
     backend: settings.Backend = None,
     hosts_per_tor: file_options.HostsPerTor = None,
@@ -51,8 +52,7 @@ def run(
         check_inputs(config)
     if flows_out and config_file and flows_out.exists() and flows_out.samefile(config_file):
         raise InputError(f"{flows_out} is the configuration; write the flows to another file")
-    from ..sim.fabric.clock import Progress
-    from ..sim.simulation import simulate
+    from ..sim.simulation import Progress, simulate
 
     with progress_bar("preparing; a first run compiles for up to a minute") as update:
 
@@ -78,6 +78,7 @@ def summary(result: "Result") -> str:
         f"  FCT       mean {number(result.fct_mean_us)} µs, p99 {number(result.fct_p99_us)} µs",
         f"  mice FCT  mean {number(result.mice_fct_mean_us)} µs, "
         f"p99 {number(result.mice_fct_p99_us)} µs",
+        *_faults(result),
         f"  digest    {result.schedule_digest}",
         "",
         f"  {'from size (B)':>13}{'flows':>12}{'mean µs':>11}{'p99 µs':>11}{'slowdown':>10}",
@@ -89,3 +90,18 @@ def summary(result: "Result") -> str:
         if size.flows
     ]
     return "\n".join(lines)
+
+
+def _faults(result: "Result") -> list[str]:
+    changes = result.link_changes
+    if not changes:
+        return []
+    delays_us = [each.known_after_us for each in changes if each.known_after_us is not None]
+    known = f"known to all within {max(delays_us, default=0):g} µs"
+    if len(delays_us) < len(changes):
+        known = f"{len(changes) - len(delays_us):,} of {len(changes):,} changes never known to all"
+    return [
+        f"  ports     {sum(each.failed_ports for each in changes):,} failed, "
+        f"{sum(each.repaired_ports for each in changes):,} repaired, {known}; "
+        f"{result.dead_port_bytes:,} B sent into dead ones"
+    ]

@@ -1,20 +1,28 @@
 """The options that `run` and `sweep` share: each is a setting of a run, given as text."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from ..golden_model.errors import InputError
+from ..golden_model.topology import TOPOLOGIES
+from ..sim.control.registry import BACKENDS, SCHEDULERS
 
 
 def _option(metavar: str, text: str) -> Any:
     return Option(metavar=metavar, help=text)
 
 
+def _choices(names: Iterable[str]) -> str:
+    default, *others = names
+    return ", ".join([f"{default} (default)", *others])
+
+
 Scheduler = Annotated[
     str | None,
-    _option("NAME", "qps-tor (default), qps-tor-informed, negotiator, rotornet, or a FILE.py."),
+    _option("NAME", f"{_choices(SCHEDULERS)}, or a FILE.py."),
 ]
 Workload = Annotated[
     str | None, _option("NAME", "hadoop (default), websearch, google, or a distribution's file.")
@@ -32,8 +40,9 @@ Tors = Annotated[str | None, _option("N", "Number of ToRs (128).")]
 Planes = Annotated[str | None, _option("N", "Optical planes (8).")]
 Window = Annotated[str | None, _option("N", "Epochs in the sliding window (16).")]
 Knockout = Annotated[str | None, _option("N", "Requests that an output keeps per plane (3).")]
+Topology = Annotated[str | None, _option("NAME", f"{_choices(TOPOLOGIES)}.")]
 Speedup = Annotated[str | None, _option("X", "Optical capacity over the hosts' capacity (1).")]
-Backend = Annotated[str | None, _option("NAME", "compiled (default), python or rtl.")]
+Backend = Annotated[str | None, _option("NAME", f"{_choices(BACKENDS)}.")]
 ConfigFile = Annotated[
     Path | None, Option("--config", metavar="FILE.toml", help="Settings; flags override them.")
 ]

@@ -22,6 +22,7 @@ def sweep(
     planes: settings.Planes = None,
     window: settings.Window = None,
     knockout: settings.Knockout = None,
+    topology: settings.Topology = None,
     speedup: settings.Speedup = None,
     backend: settings.Backend = None,
     config_file: settings.ConfigFile = None,

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def synth(
     part: Annotated[str, Option(metavar="NAME", help="scheduler or node.")] = "scheduler",
     scheduler: options.Scheduler = None,
-    topology: options.Topology = None,
+    topology: settings.Topology = None,
     tors: settings.Tors = None,
     planes: settings.Planes = None,
     window: settings.Window = None,

@@ -20,7 +20,7 @@ def verilog(
         Option(metavar="MODULE", help="Of the module, its files and its macros (qps_tor_PART)."),
     ] = None,
     scheduler: options.Scheduler = None,
-    topology: options.Topology = None,
+    topology: settings.Topology = None,
     tors: settings.Tors = None,
     planes: settings.Planes = None,
     window: settings.Window = None,

@@ -16,7 +16,7 @@ from .cosim import Epochs, Seed
 
 def waves(
     scheduler: options.Scheduler = None,
-    topology: options.Topology = None,
+    topology: settings.Topology = None,
     tors: settings.Tors = None,
     planes: settings.Planes = None,
     window: settings.Window = None,

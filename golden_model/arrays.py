@@ -7,6 +7,14 @@ from numpy.typing import NDArray
 
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+Records = NDArray[Any]
 
 NOBODY = -1
 """In place of a ToR id."""
+
+
+def shift_through(line: Ints, value: int) -> int:
+    """A delay line: `value` goes in, and the oldest entry comes out."""
+    for age in range(len(line)):
+        value, line[age] = int(line[age]), value
+    return value

@@ -16,6 +16,10 @@ def set_member(words: Ints, member: int, present: bool) -> None:
     words[member >> 5] = others | (int(present) << (member & 31))
 
 
+def is_member(words: Ints, member: int) -> bool:
+    return bool(int(words[member >> 5]) >> (member & 31) & 1)
+
+
 def list_members(words: Ints, members: Ints) -> int:
     """Write the set to `members` in rising order, and return its size."""
     count = 0

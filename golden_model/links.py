@@ -66,7 +66,7 @@ def new_links(params: Params, ids: range) -> Links:
         age=np.zeros((len(ids), 1), np.int32),
         **{name: np.zeros((len(ids), planes), np.int16) for name in per_plane},
         silence=np.ones((len(ids), tors), np.uint8),
-        ports=np.full((len(ids), tors), (1 << planes) - 1, np.uint32),
+        ports=np.full((len(ids), tors), (1 << planes) - 1),
     )
 
 
@@ -151,6 +151,13 @@ def is_silent(state: Links, peer: int) -> bool:
 def may_use(state: Links, tor: int, peer: int, plane: int) -> bool:
     """Whether both ends' ports work on `plane`, as far as `tor` knows. Only then is data sent."""
     return bool((int(state.ports[tor]) & int(state.ports[peer])) >> plane & 1)
+
+
+def can_reach(rules: LinkRules, state: Links, tor: int, dst: int) -> bool:
+    """Whether the predefined phase joins `tor` to `dst` on a working plane in some epoch."""
+    shared = int(state.ports[tor]) & int(state.ports[dst])
+    in_use = shared if rules.rotates else shared >> int(state.plane_to[dst]) & 1
+    return in_use != 0 and not is_silent(state, dst)
 
 
 def is_hidden(rules: LinkRules, state: Links, tor: int, dst: int, epoch: int) -> bool:

@@ -7,7 +7,7 @@ is left to data that the peer will relay. The functions here decide which data t
 from typing import NamedTuple
 
 from .arrays import NOBODY, Ints
-from .bits import round_robin, set_member
+from .bits import is_member, round_robin, set_member
 from .errors import InputError
 from .params import Params
 
@@ -33,6 +33,8 @@ class RotorLB(NamedTuple):
     room: Ints
     """The set of destinations for which the ToR will relay."""
     pointer: Ints
+    reachable: Ints
+    """The set of destinations that no failed link cuts it off from."""
 
 
 def rotor_rules(params: Params) -> RotorRules:
@@ -79,7 +81,10 @@ def note_queue(
 ) -> None:
     """Take note of what `tor` now holds for `dst`."""
     set_member(balancer.excess[tor], dst, excess_bytes(rules, voq_bytes) > 0)
-    set_member(balancer.room[tor], dst, has_room(rules, voq_bytes + relayed_bytes))
+    will_relay = has_room(rules, voq_bytes + relayed_bytes) & is_member(
+        balancer.reachable[tor], dst
+    )
+    set_member(balancer.room[tor], dst, will_relay)
 
 
 def choose_relay(balancer: RotorLB, src: int, peer: int) -> int:

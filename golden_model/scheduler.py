@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import NOBODY, Ints
+from .arrays import NOBODY, Ints, shift_through
 from .bits import words_for
 from .generator import seed_generator
 from .grant import VACANT, Grants, Shortlist, knock_out, make_grants, rank_request
@@ -108,7 +108,7 @@ def begin_epoch(
 ) -> None:
     """Make this epoch's requests, grants and matching. Bit p of `ports_up` masks plane p."""
     for plane in range(rules.planes):
-        age_requests(state, plane)
+        state.asked[plane] = shift_through(state.in_flight[plane], int(state.requests.dst[plane]))
         free = free_slots(rules, state.sending.window[plane], epoch)
         state.requests.free[plane] = free if (ports_up >> plane) & 1 else 0
     make_requests(rules, state.sampler, tor, voq_bytes, waiting, state.requests)
@@ -118,13 +118,6 @@ def begin_epoch(
         use_slot(state, epoch, plane, port_up)
         if rules.count_pending:
             update_pending(state, plane)
-
-
-def age_requests(state: Tor, plane: int) -> None:
-    dst = int(state.requests.dst[plane])
-    for age in range(state.in_flight.shape[1]):
-        dst, state.in_flight[plane, age] = int(state.in_flight[plane, age]), dst
-    state.asked[plane] = dst
 
 
 def update_pending(state: Tor, plane: int) -> None:

@@ -1,11 +1,11 @@
 """The topologies. Each is a module like `parallel`, and all else works from its tables."""
 
-from typing import Any, NamedTuple, Protocol
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from . import parallel, thin_clos
-from .arrays import Ints
+
+if TYPE_CHECKING:
+    from .arrays import Ints
 
 
 class Topology(Protocol):
@@ -22,14 +22,16 @@ TOPOLOGIES: dict[str, Topology] = {"parallel": parallel, "thin-clos": thin_clos}
 
 
 class Wiring(NamedTuple):
-    """A topology at one size."""
+    """A topology at one size. NumPy is imported late, so that `--help` need not wait for it."""
 
     topology: Topology
     tors: int
     planes: int
 
-    def links(self) -> tuple[Ints, Ints]:
+    def links(self) -> "tuple[Ints, Ints]":
         """[src, dst] The interval in which they meet, and the plane before rotation."""
+        import numpy as np
+
         ids = np.arange(self.tors, dtype=np.int16)
         return self.topology.link(self.tors, self.planes, ids[:, None], ids[None, :])
 
@@ -41,8 +43,10 @@ class Wiring(NamedTuple):
         others = (dst for dst in range(self.tors) if dst != src)
         return sorted(others, key=lambda dst: self.link(src, dst))
 
-    def reach(self, ids: range) -> Ints:
+    def reach(self, ids: range) -> "Ints":
         """[src, plane] The first ToR that the port can send to, and the one after the last."""
+        import numpy as np
+
         tors, planes = self.tors, self.planes
         spans = (self.topology.reach(tors, planes, src, p) for src in ids for p in range(planes))
         bounds = [(span.start, span.stop) for span in spans]

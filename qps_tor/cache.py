@@ -5,6 +5,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from platformdirs import user_cache_path
@@ -33,16 +34,21 @@ def cache_folder(kind: str) -> Path:
 
 def cached_build(kind: str, key: str, build: Callable[[Path], None]) -> Path:
     """The folder that `build` fills, made once per `key`. A half-made one is never seen."""
-    from filelock import FileLock
-
     parent = cache_folder(kind)
     folder = parent / key
+    if folder.exists():
+        return folder
+    from filelock import FileLock
+
     with FileLock(parent / f"{key}.lock"):
         if not folder.exists():
             scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=parent))
             try:
                 build(scratch)
-                scratch.rename(folder)
+                # Where locks do not reach across machines, another may have been faster.
+                with suppress(OSError):
+                    scratch.rename(folder)
+                folder.stat()
             finally:
                 shutil.rmtree(scratch, ignore_errors=True)
     return folder

@@ -7,14 +7,17 @@ from functools import partial
 from os import PathLike
 from os.path import expanduser, isfile
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from ..golden_model.errors import InputError, unknown_name
-from ..golden_model.params import VARIANTS, Params
+from ..golden_model.params import VARIANTS, Params, ParamsWithoutMessages
 from ..golden_model.topology import TOPOLOGIES
+from .control.registry import BACKENDS, SCHEDULERS, find_scheduler
+from .fabric.failures import Faults, parse_failures
 from .traffic.flows import MAX_FLOW_BYTES, MAX_TIME_PS
+from .traffic.patterns import PATTERNS
 from .traffic.readers.names import INTERPOLATIONS, choose
 from .traffic.readers.registry import CDF_FORMATS, FLOW_FORMATS
 from .units import (
@@ -26,13 +29,14 @@ from .units import (
     parse_time_ps,
 )
 
-SCHEDULERS = (*VARIANTS, "negotiator", "rotornet")
-PATTERNS = ("uniform", "skewed", "permutation", "incast", "all-to-all", "ring")
-DEFAULT_DURATION = "30ms"
 MAX_DURATION = "1000s"
 MIN_LOAD, MAX_LOAD = 1e-9, 2
 PATH_KEYS = ("scheduler", "workload", "flows")
 """The settings that may name a file."""
+_GENERATOR_KEYS = ("workload", "load", "cdf_format", "interpolation")
+_FILE_KEYS = ("hosts_per_tor", "flow_format", "time_unit")
+
+Part = TypeVar("Part", bound=tuple[Any, ...])
 
 
 class SettingError(InputError):
@@ -97,7 +101,7 @@ class Config(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     scheduler: Annotated[str, _parsed(_scheduler)] = "qps-tor"
-    backend: Annotated[str, _one_of("compiled", "python", "rtl")] = "compiled"
+    backend: Annotated[str, _one_of(*BACKENDS)] = "compiled"
     seed: Count = Field(1, ge=0, lt=2**32)
     duration: Duration | None = None
     drain: Duration | None = None
@@ -139,7 +143,6 @@ class Config(BaseModel):
     third_level_bytes: Size = Field(10_000, ge=1, le=MAX_FLOW_BYTES)
 
     message_epochs: Count | None = Field(None, ge=1, le=Params.most_message_epochs)
-    rotation: bool = Params.rotation
     window: Count = Params.window
     knockout: Count = Params.knockout
     divided: bool = Params.divided
@@ -153,8 +156,11 @@ class Config(BaseModel):
 
     message_loss: Fraction = Field(0.0, ge=0, le=1)
     failed_links: Count = Field(0, ge=0)
+    failures: str | None = None
     fail_at: Time = format_time(0)
     repair_at: Time | None = None
+    rotation: bool = Params.rotation
+    detection: bool | None = None
 
     def __init__(self, /, **settings: Any) -> None:
         for key in settings:
@@ -172,16 +178,33 @@ class Config(BaseModel):
         paths = [Path(name) for key in PATH_KEYS if (name := getattr(self, key))]
         return [path for path in paths if isfile(path)]
 
+    def part(self, kind: type[Part]) -> Part:
+        """The named tuple `kind`, filled with the settings of its names. `_ps` parses a time."""
+
+        def value(name: str) -> Any:
+            setting = getattr(self, name.removesuffix("_ps"))
+            return parse_time_ps(setting) if setting and name.endswith("_ps") else setting
+
+        return kind(*map(value, kind._fields))  # type: ignore[attr-defined]
+
+    def idle_settings(self) -> list[str]:
+        """Warnings about those that were given, and do not apply to this source of flows."""
+        keys, when = (_GENERATOR_KEYS, "with") if self.flows else (_FILE_KEYS, "without")
+        given = [key for key in keys if getattr(self, key) != Config.model_fields[key].default]
+        return [f"{key} has no effect {when} a flow file" for key in given]
+
     @property
     def params(self) -> Params:
         """The parameters that the golden model and the RTL share with this run."""
         values = {name: getattr(self, key) for key, name in _PARAMS.items()}
         values |= {f"{key}_ps": parse_time_ps(getattr(self, key)) for key in _TIMES}
         values = {name: value for name, value in values.items() if value is not None}
-        if self.scheduler in VARIANTS:
+        scheduler = find_scheduler(self.scheduler)
+        if scheduler.is_qps:
             return Params.for_scheduler(self.scheduler, **values)
+        kind = Params if scheduler.sends_messages else ParamsWithoutMessages
         # The others have no window, and must not pay for the longer message of a large one.
-        return replace(Params(**values), window=2, advert_slots=0)
+        return replace(kind(**values), window=2, advert_slots=0)
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -192,7 +215,7 @@ class Config(BaseModel):
             message = str(error).replace("link_gbps", "link_rate (in Gb/s)")
             message = re.sub(r"^(\w+)_ps", r"\1 (in ps)", message)
             raise SettingError(message, message.split()[0]) from None
-        is_qps = self.scheduler in VARIANTS
+        scheduler = find_scheduler(self.scheduler)
         repaired_first = self.repair_at and parse_time_ps(self.repair_at) <= parse_time_ps(
             self.fail_at
         )
@@ -200,9 +223,13 @@ class Config(BaseModel):
         for key, is_wrong, cause in (
             ("duration", self.duration == format_time(0), "must be above 0"),
             ("incast_period", self.incast_period == format_time(0), "must be above 0"),
-            ("backend", self.backend == "rtl" and not is_qps, f"rtl {only_qps}"),
-            ("message_loss", self.message_loss and not is_qps, only_qps),
-            ("failed_links", self.failed_links and not is_qps, only_qps),
+            ("backend", self.backend == "rtl" and not scheduler.is_qps, f"rtl {only_qps}"),
+            (
+                "topology",
+                scheduler.relays and not self.params.any_plane,
+                f"{self.topology} cannot run {self.scheduler}, which needs every plane to join "
+                "every pair of ToRs",
+            ),
             ("failed_links", self.failed_links > ports, f"is above the {ports} links there are"),
             ("repair_at", repaired_first, "must be later than fail_at"),
             ("pattern", self.flows and self.pattern != "uniform", "cannot apply to a flow file"),
@@ -214,6 +241,10 @@ class Config(BaseModel):
         ):
             if is_wrong:
                 raise SettingError(f"{key} {cause}", key)
+        try:
+            parse_failures(self.part(Faults), self.tors, self.planes)
+        except InputError as error:
+            raise SettingError(f"failures: {error}", "failures") from None
         return self
 
 

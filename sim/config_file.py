@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ..golden_model.errors import InputError
-from .config import PATH_KEYS, SCHEDULERS, Config, SettingError
+from .config import PATH_KEYS, Config, SettingError
+from .control.registry import SCHEDULERS
 from .traffic.readers.names import check_workload
 from .traffic.workloads import WORKLOADS
 

@@ -11,7 +11,9 @@ from ..files import write_text
 from ..golden_model.errors import InputError
 from .config import Config
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_FORMAT_1_SETTINGS = {"rotation": False, "detection": False}
+"""Release 1.0 had fixed planes, and every ToR knew of a failure at once."""
 
 
 class SizeClass(BaseModel):
@@ -26,6 +28,18 @@ class SizeClass(BaseModel):
     fct_p99_us: float | None
     slowdown_mean: float | None
     slowdown_p99: float | None
+
+
+class LinkChange(BaseModel):
+    """The ports that failed or were repaired in one epoch. A time that never came is None."""
+
+    model_config = ConfigDict(frozen=True)
+
+    at_us: float
+    failed_ports: int
+    repaired_ports: int
+    detected_after_us: float | None
+    known_after_us: float | None
 
 
 class Result(BaseModel):
@@ -50,6 +64,9 @@ class Result(BaseModel):
     by_size: tuple[SizeClass, ...]
     matched_fraction: float | None
     counters: dict[str, int]
+    dead_port_bytes: int = 0
+    false_alarms: int = 0
+    link_changes: tuple[LinkChange, ...] = ()
     measured_us: float
     epoch_us: float
     epochs: int
@@ -78,6 +95,8 @@ class Result(BaseModel):
             raise InputError(f"{path} is not a QPS-ToR result: it has no format_version")
         if version > FORMAT_VERSION:
             raise InputError(f"{path} has format version {version}; upgrade QPS-ToR to open it")
+        if version == 1 and isinstance(stored.get("config"), dict):
+            stored["config"] = _FORMAT_1_SETTINGS | stored["config"]
         try:
             return cls.model_validate(stored)
         except ValidationError as error:

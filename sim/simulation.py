@@ -1,27 +1,38 @@
-"""One run, from its configuration to its result."""
+"""One run, from its configuration to its result. Only here do the parts meet the `Config`."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 from .. import __version__
 from ..golden_model.errors import CheckFailed, InputError
 from .config import Config
-from .control.interface import ControlPlane
-from .control.registry import make_control_plane
-from .fabric.clock import Network, Progress, Totals
-from .fabric.fabrics import DirectFabric, Fabric, RotorFabric
-from .fabric.faults import Faults
-from .fabric.pool import Pool
-from .fabric.queues import NEVER
+from .control.interface import ControlPlane, Setup
+from .control.registry import find_scheduler, make_control_plane
+from .fabric.failures import Faults
+from .fabric.links import Links
+from .fabric.network import DataPlane, Network, Totals
+from .fabric.one_hop import OneHop
+from .fabric.pool import Pool, Queueing
+from .fabric.two_hop import TwoHop
 from .fingerprint import model_fingerprint
 from .measure.ledger import Ledger
-from .result import Result
-from .traffic.arrivals import Arrivals
-from .traffic.patterns import capacity_bytes_per_ps
-from .traffic.source import Source, open_source
+from .result import LinkChange, Result
+from .traffic.arrivals import batches
+from .traffic.flows import NEVER
+from .traffic.patterns import Traffic
+from .traffic.source import FlowFile, Sizes, Source, generated_source, open_flow_file
 from .units import parse_time_ps
+
+
+class Progress(NamedTuple):
+    simulated_ps: int
+    """Since the start of the measurement."""
+    duration_ps: int
+    """For which flows arrive."""
+    live_flows: int
 
 
 def simulate(
@@ -45,7 +56,7 @@ def simulate(
 
             _refuse_to_overwrite_input(config, Path(flows_out))
             log = stack.enter_context(flow_log(Path(flows_out)))
-        source = stack.enter_context(open_source(config))
+        source = open_source(config, stack)
         ledger = Ledger(config.params, log.add if log else None)
         for warning in source.warnings:
             warn(warning)
@@ -61,44 +72,63 @@ def _refuse_to_overwrite_input(config: Config, output: Path) -> None:
             raise InputError(f"{output} is an input of this run; write the flows to another file")
 
 
+def open_source(config: Config, stack: ExitStack) -> Source:
+    if config.flows is None:
+        source = generated_source(config.part(Traffic), config.part(Sizes))
+    else:
+        source = stack.enter_context(open_flow_file(config.part(FlowFile)))
+    return source._replace(warnings=(*source.warnings, *config.idle_settings()))
+
+
+def _network(
+    config: Config, origin_ps: int, control_plane: Callable[[Setup], ControlPlane] | None
+) -> Network:
+    params, scheduler = config.params, find_scheduler(config.scheduler)
+    pool = Pool(config.part(Queueing))
+    links = Links(params, config.part(Faults), origin_ps, pool.backlog.voq_bytes)
+    setup = Setup(params, config.seed, links.conditions)
+    if control_plane:
+        control = control_plane(setup)
+    else:
+        settings = {key: getattr(config, key) for key in scheduler.settings}
+        control = make_control_plane(scheduler, config.backend, setup, settings)
+    plane: DataPlane
+    if scheduler.relays:
+        plane = TwoHop(params, links.paths, pool.queues.packed, config.backend == "python")
+    else:
+        plane = OneHop(params, links.paths, links.usable(control.matching))
+    return Network(params, pool, links, control, plane, hides=scheduler.is_qps)
+
+
 def run_network(
     config: Config,
     source: Source,
     ledger: Ledger,
     progress: Callable[[Progress], None] = lambda _: None,
-    control_plane: ControlPlane | None = None,
+    control_plane: Callable[[Setup], ControlPlane] | None = None,
 ) -> Result:
     """`control_plane`, for the benches, takes the place of the scheduler that `config` names."""
-    end_ps = source.origin_ps + source.duration_ps
-    pool = Pool(config, ledger.add_finished)
-    faults = Faults(config, source.origin_ps)
-    fabric: Fabric
-    if config.scheduler == "rotornet":
-        fabric = RotorFabric(config, pool)
-    else:
-        fabric = DirectFabric(config, pool, control_plane or make_control_plane(config), faults)
-    network = Network(
-        config.params,
-        pool,
-        fabric,
-        Arrivals(source.chunks, end_ps),
+    network = _network(config, source.origin_ps, control_plane)
+    pool, end_ps = network.pool, source.origin_ps + source.duration_ps
+    totals = network.run(
+        batches(source.chunks, end_ps, config.params.epoch_ps, pool.most_flows),
         horizon_ps=NEVER if source.is_whole_trace else end_ps,
         stop_ps=end_ps + parse_time_ps(config.drain) if config.drain else NEVER,
-    )
-    network.run(
-        lambda now_ps: progress(
-            Progress(now_ps - source.origin_ps, source.duration_ps, pool.live_flows)
+        on_finished=ledger.add_finished,
+        report=lambda now_ps: progress(
+            Progress(max(now_ps - source.origin_ps, 0), source.duration_ps, pool.live_flows)
         ),
-        stall_from_ps=0 if faults.repair_ps == NEVER else faults.repair_ps,
     )
-    _close_books(network.totals, pool, fabric, ledger)
-    return _result(config, source, network.totals, fabric, ledger)
+    _close_books(totals, network, ledger)
+    return _result(config, source, totals, network, ledger)
 
 
-def _close_books(totals: Totals, pool: Pool, fabric: Fabric, ledger: Ledger) -> None:
+def _close_books(totals: Totals, network: Network, ledger: Ledger) -> None:
     """Account for the unfinished flows, and check that every byte and flow is somewhere."""
-    queued_bytes = int(pool.queues.voq_bytes.sum()) + fabric.close()
-    undelivered_bytes = pool.abandon_flows(ledger.add_unfinished)
+    pool = network.pool
+    queued_bytes = int(pool.queues.voq_bytes.sum()) + network.plane.close(pool.queues)
+    unfinished, undelivered_bytes = pool.abandon_flows()
+    ledger.add_unfinished(unfinished)
     for name, found, expected in (
         ("bytes delivered or queued", pool.delivered_bytes + queued_bytes, totals.offered_bytes),
         ("bytes in queued flows", undelivered_bytes, queued_bytes),
@@ -109,14 +139,30 @@ def _close_books(totals: Totals, pool: Pool, fabric: Fabric, ledger: Ledger) -> 
             raise CheckFailed(f"bytes are not conserved: {found:,} {name}, not {expected:,}")
 
 
+def _link_changes(links: Links, epoch_ps: int, origin_ps: int) -> tuple[LinkChange, ...]:
+    def microseconds(epochs: int | None) -> float | None:
+        return None if epochs is None else epochs * epoch_ps / 1e6
+
+    return tuple(
+        LinkChange(
+            at_us=(event.epoch * epoch_ps - origin_ps) / 1e6,
+            failed_ports=event.failed_ports,
+            repaired_ports=event.repaired_ports,
+            detected_after_us=microseconds(event.detected_epochs),
+            known_after_us=microseconds(event.known_epochs),
+        )
+        for event in links.events()
+    )
+
+
 def _result(
-    config: Config, source: Source, totals: Totals, fabric: Fabric, ledger: Ledger
+    config: Config, source: Source, totals: Totals, network: Network, ledger: Ledger
 ) -> Result:
     params = config.params
     measured_ps = source.duration_ps
     if source.is_whole_trace:
         measured_ps = max(measured_ps, ledger.last_delivery_ps - source.origin_ps)
-    capacity_bytes = capacity_bytes_per_ps(config) * measured_ps
+    capacity_bytes = config.part(Traffic).capacity_bytes_per_ps * measured_ps
     slots = params.tors * params.planes * -(-measured_ps // params.epoch_ps)
     matched = totals.matched_in_time_ports
     warnings = source.warnings
@@ -134,11 +180,14 @@ def _result(
         unfinished_flows=ledger.unfinished_flows,
         intra_rack_flows=source.intra_rack_flows,
         matched_fraction=None if matched is None else min(matched / slots, 1),
-        counters=fabric.counters(),
+        counters=network.control.counters(),
+        dead_port_bytes=network.links.dead_port_bytes,
+        false_alarms=network.links.false_alarms,
+        link_changes=_link_changes(network.links, params.epoch_ps, source.origin_ps),
         measured_us=measured_ps / 1e6,
         epoch_us=params.epoch_ps / 1e6,
         epochs=totals.epochs,
-        schedule_digest=fabric.schedule.digest,
+        schedule_digest=totals.schedule_digest,
         traffic=source.description,
         warnings=warnings,
         config=config,

@@ -8,7 +8,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
+import numpy as np
+
 from qps_tor import Config, simulate
+from qps_tor.sim.control.interface import Setup, healthy_conditions
+from qps_tor.sim.control.registry import find_scheduler, make_control_plane
 
 REPO = Path(__file__).parent.parent
 QPS_TOR = [sys.executable, "-m", "qps_tor.cli"]
@@ -42,6 +46,28 @@ def run_with_flows(rows=None, **settings):
 
 def fcts_ns(rows, **settings):
     return [flow.fct_ps / 1000 for flow in run_with_flows(rows, **settings)[1]]
+
+
+class Schedulers:
+    """The simulator's control plane alone, on queues that a test makes up."""
+
+    def __init__(self, config):
+        voq_bytes, scheduler = (
+            np.zeros((config.tors, config.tors), int),
+            find_scheduler(config.scheduler),
+        )
+        self.conditions = healthy_conditions(config.params, voq_bytes, ring_epochs=16)
+        setup = Setup(config.params, config.seed, self.conditions)
+        settings = {key: getattr(config, key) for key in scheduler.settings}
+        self.control = make_control_plane(scheduler, config.backend, setup, settings)
+
+    def step(self, epoch, voq_bytes, delivered=True):
+        conditions = self.conditions
+        conditions.voq_bytes[:], conditions.delivered[epoch % 16] = voq_bytes, delivered
+        conditions.waiting[:] = np.argsort(voq_bytes == 0, kind="stable")
+        conditions.waiting_count[:] = np.count_nonzero(voq_bytes, axis=1)
+        self.control.step(epoch)
+        return self.control.matching.tolist()
 
 
 def command(*arguments, timeout=600, **options):

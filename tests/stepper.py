@@ -2,6 +2,7 @@
 
 from collections import defaultdict, deque
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -65,6 +66,12 @@ class Stepper:
 
     def pairs(self, interval):
         tors, planes = self.params.tors, self.params.planes
+        if self.params.topology == "thin-clos":
+            size = self.params.intervals
+            everyone = product(range(tors), repeat=2)
+            return [
+                (a, b) for a, b in everyone if a != b and (a % size + interval) % size == b % size
+            ]
         shifts = [s for s in range(interval * planes + 1, (interval + 1) * planes + 1) if s < tors]
         return [(src, (src + shift) % tors) for src in range(tors) for shift in shifts]
 
@@ -113,7 +120,9 @@ class RotorStepper(Stepper):
         tors, epoch = self.params.tors, 0
         self.rules = rotornet.rotor_rules(self.params)
         self.relayed = defaultdict(deque)
-        self.balancer = rotornet.RotorLB(*np.zeros((2, tors, 1), np.uint32), np.arange(tors))
+        self.balancer = rotornet.RotorLB(
+            *np.zeros((2, tors, 1), np.uint32), np.arange(tors), np.full((tors, 1), -1)
+        )
         while self.is_running():
             for interval in range(self.params.intervals):
                 start_ps = epoch * self.params.epoch_ps + interval * self.rules.interval_ps

@@ -24,17 +24,40 @@ def test_round_robin_takes_the_first_common_member_from_the_pointer_on(these, th
     assert round_robin(*words, pointer) == expected
 
 
+def granting(islip=False, **network):
+    """ToR 0 of 8 on 4 planes, and a round of grants to some requesters."""
+    params = Params(tors=8, planes=4, **network)
+    rules = negotiator.negotiator_rules(params, 3, islip)
+    state = negotiator.select(negotiator.new_negotiators(params, rules, 1), 0)
+
+    def grants(requesters, ports=(0b1111,) * 8):
+        for src in requesters:
+            negotiator.receive_request(state, src)
+        negotiator.grant_ports(rules, state, ports[0], np.array(ports))
+        negotiator.receive_accept(rules, state, 0, 1)
+        return state.granted.tolist()
+
+    return state, grants
+
+
 @pytest.mark.parametrize(("islip", "second_round"), [(False, [1, 4, 6, 1]), (True, [4, 6, 1, 4])])
 def test_negotiator_hands_out_its_ports_in_turn(islip, second_round):
-    rules = negotiator.NegotiatorRules(8, 4, 1785, 3, islip)
-    state = negotiator.select(negotiator.new_negotiators(rules, 1), 0)
+    state, grants = granting(islip)
     state.grant_pointer[0] = 5
-    for expected in ([6, 1, 4, 6], second_round):
-        for src in (1, 4, 6):
-            negotiator.receive_request(state, src, True)
-        negotiator.grant_ports(rules, state)
-        assert state.granted.tolist() == expected
-        negotiator.receive_accept(rules, state, 1)
+    assert [grants([1, 4, 6]), grants([1, 4, 6])] == [[6, 1, 4, 6], second_round]
+
+
+def test_negotiator_leaves_out_the_ports_that_are_known_to_have_failed():
+    state, grants = granting()
+    state.grant_pointer[0] = 0
+    assert grants([1, 2], ports=(0b1110, 0b0101, 0b0111, *[0b1111] * 5)) == [-1, 2, 1, -1]
+
+
+def test_on_thin_clos_each_port_of_negotiator_has_its_own_pointer():
+    state, grants = granting(topology="thin-clos")
+    state.grant_pointer[:] = 0
+    # Plane p of ToR 0 hears group −p: ToRs 0 and 1, 6 and 7, 4 and 5, 2 and 3.
+    assert [grants([2, 3, 6, 7]), grants([2, 3, 4, 6])] == [[-1, 6, -1, 2], [-1, 6, 4, 3]]
 
 
 def test_rotornet_has_two_cells_of_1357_bytes_in_each_interval():
@@ -81,6 +104,22 @@ def test_full_size_runs_agree_with_a_separately_written_model(
     assert result.fct_mean_us == pytest.approx(fct_us, rel=0.1 * slack)
     assert result.goodput == pytest.approx(goodput, abs=0.01 * slack)
     assert result.unfinished_flows == 0
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "network", "fct_us", "goodput"),
+    [
+        ("qps-tor", {"propagation": "10us"}, 173, 0.657),
+        ("qps-tor-informed", {"propagation": "5us"}, 78, 0.672),
+        ("qps-tor", {"topology": "thin-clos"}, 323, 0.595),
+        ("qps-tor-informed", {"topology": "thin-clos"}, 179, 0.614),
+        ("negotiator", {"topology": "thin-clos"}, 334, 0.498),
+    ],
+)
+def test_real_networks_agree_with_a_separately_written_model(scheduler, network, fct_us, goodput):
+    result = simulate(Config(scheduler=scheduler, duration="10ms", **network))
+    assert result.fct_mean_us == pytest.approx(fct_us, rel=0.12)
+    assert result.goodput == pytest.approx(goodput, abs=0.02)
 
 
 @pytest.mark.parametrize(

@@ -7,12 +7,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from runs import Schedulers
 
 from qps_tor import Config, Params
 from qps_tor.golden_model.endpoint import Endpoint, Faults
 from qps_tor.golden_model.message import pack, unpack
-from qps_tor.sim.control.interface import Conditions
-from qps_tor.sim.control.registry import make_control_plane
 
 VARIANTS = ("qps-tor", "qps-tor-informed")
 
@@ -170,18 +169,22 @@ def test_a_masked_port_neither_asks_nor_grants():
 
 
 @pytest.mark.parametrize("scheduler", VARIANTS)
-def test_the_simulator_uses_only_what_the_messages_carried(scheduler):
+@pytest.mark.parametrize("network", [{}, {"message_epochs": 3, "topology": "thin-clos"}], ids=str)
+def test_the_simulator_uses_only_what_the_messages_carried(scheduler, network):
     """Isolated endpoints, which get only the packed messages that arrive, decide the same."""
-    config = Config(scheduler=scheduler, tors=7, planes=3)
-    network, simulated = Network(config.params), make_control_plane(config)
+    config = Config(scheduler=scheduler, tors=7, planes=3, **network)
+    network, simulated = Network(config.params), Schedulers(config)
     random = np.random.default_rng(1)
-    for epoch in range(120):
+    for epoch in range(240):
         network.shuffle_queues()
+        # The simulator lets idle ToRs sleep; the endpoints never do.
+        network.queues[: 6 * (60 < epoch < 200)] = 0
+        network.queues[:, : 4 * (60 < epoch < 200)] = 0
         delivered = random.random((7, 7)) > 0.2
-        matching = simulated.step(epoch, network.queues, Conditions(np.full(7, 7), delivered))
+        matching = simulated.step(epoch, network.queues, delivered)
         matchings, messages = network.begin_epoch()
         network.deliver([each for each in messages if delivered[each[1].src, each[0]]])
-        assert matching.tolist() == [list(each.send_to) for each in matchings]
+        assert matching == [list(each.send_to) for each in matchings]
 
 
 @pytest.mark.parametrize("delay", [1, 3])

@@ -48,6 +48,7 @@ def test_a_result_of_format_1_opens_whole():
     stored, opened = json.loads(path.read_text()), Result.load(path).model_dump(mode="json")
     assert stored.pop("config").items() <= opened["config"].items()
     assert stored.items() <= opened.items()
+    assert (opened["config"]["rotation"], opened["config"]["detection"]) == (False, False)
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,10 @@
-import numpy as np
 import pytest
-from runs import SMALL, fcts_ns, run_with_flows
+from runs import SMALL, Schedulers, fcts_ns, run_with_flows
 from stepper import DirectStepper, RotorStepper
 
 from qps_tor import CheckFailed, Config, InputError, simulate
-from qps_tor.sim.config import SCHEDULERS
-from qps_tor.sim.control.interface import Conditions
-from qps_tor.sim.control.registry import make_control_plane
-from qps_tor.sim.fabric import fabrics as fabric
+from qps_tor.sim.control.registry import SCHEDULERS
+from qps_tor.sim.fabric.one_hop import OneHop
 
 EPOCH, PREDEFINED, FLIGHT = 3660, 960, 2000
 
@@ -28,6 +25,19 @@ EPOCH, PREDEFINED, FLIGHT = 3660, 960, 2000
         ((0, 1, 500, 0), {"piggyback": False}, 2 * EPOCH + 16 * 11.6 + 90 + FLIGHT),
         ((0, 1, 20_000, 0), {"scheduler": "negotiator"}, 3 * EPOCH + PREDEFINED + 2 * 90 + FLIGHT),
         ((0, 1, 20_000, 0), {"scheduler": "negotiator", "depth": 2}, 10_550),
+        # Messages take two epochs: five piggybacks leave 16 cells, for epoch 4.
+        ((0, 1, 20_000, 0), {"propagation": "5us"}, 4 * EPOCH + PREDEFINED + 2 * 90 + 5000),
+        # Three rounds of three epochs: ten piggybacks leave 13 cells.
+        (
+            (0, 1, 20_000, 0),
+            {"scheduler": "negotiator", "propagation": "10us"},
+            9 * EPOCH + PREDEFINED + 2 * 90 + 10_000,
+        ),
+        ((0, 1, 2714, 0), {"scheduler": "rotornet", "propagation": "100us"}, 228.75 + 100_000),
+        # Member 0 meets member 3 of any group in interval 3.
+        ((0, 35, 500, 0), {"topology": "thin-clos"}, 4 * 60 + FLIGHT),
+        # The pair has one plane for its 17 cells.
+        ((0, 35, 20_000, 0), {"topology": "thin-clos"}, 2 * EPOCH + PREDEFINED + 17 * 90 + FLIGHT),
         ((0, 1, 2714, 0), {"scheduler": "rotornet"}, 228.75 + FLIGHT),
         # The last interval carries 2,714 B directly, and the excess from ToR 1, which relays it.
         ((0, 127, 3714, 0), {"scheduler": "rotornet"}, EPOCH + FLIGHT),
@@ -78,24 +88,38 @@ def assert_same_as(stepper, result, flows):
         {"scheduler": "negotiator", "duration": "401.3us"},
         {"scheduler": "qps-tor-informed", "workload": "google", "duration": "30us"},
         {"workload": "google", "duration": "30us", "framing": "packed", "priorities": False},
+        {"propagation": "7us", "queue_lead": "2us", "scheduler": "qps-tor-informed"},
+        {"topology": "thin-clos"},
+        {"topology": "thin-clos", "propagation": "5us", "scheduler": "negotiator"},
         # Long idle stretches, which the simulator skips and the stepper does not.
         {"workload": "google", "load": 0.0001, "duration": "8ms"},
         {"workload": "google", "load": 0.0001, "duration": "8ms", "scheduler": "negotiator"},
         {"workload": "google", "load": 0.0001, "duration": "8ms", "scheduler": "qps-tor-informed"},
+        {
+            "workload": "google",
+            "load": 0.0001,
+            "duration": "8ms",
+            "message_epochs": 3,
+            "advert_slots": 4,
+        },
     ],
     ids=str,
 )
 def test_runs_of_cells_give_exactly_the_per_cell_result(settings):
     result, flows = run_with_flows(**SMALL | {"tors": 8} | settings)
-    control_plane = make_control_plane(result.config)
-    healthy = Conditions(np.full(8, 0b111), np.ones((8, 8), bool))
     stepper = DirectStepper(result.config, flows)
-    stepper.run(lambda epoch, queues: control_plane.step(epoch, queues, healthy).tolist())
+    stepper.run(Schedulers(result.config).step)
     assert_same_as(stepper, result, flows)
 
 
 @pytest.mark.parametrize(
-    "settings", [{}, {"priorities": False}, {"workload": "google", "duration": "20us"}]
+    "settings",
+    [
+        {},
+        {"priorities": False},
+        {"workload": "google", "duration": "20us"},
+        {"propagation": "40us"},
+    ],
 )
 def test_rotornet_gives_exactly_the_per_cell_result(settings):
     result, flows = run_with_flows(
@@ -151,20 +175,6 @@ def test_an_overloaded_run_stops_with_advice():
 
 
 def test_the_check_of_conservation_notices_a_lost_byte(monkeypatch):
-    monkeypatch.setattr(fabric.DirectFabric, "close", lambda self: -1)
+    monkeypatch.setattr(OneHop, "close", lambda self, queues: -1)
     with pytest.raises(CheckFailed, match="not conserved"):
         simulate(Config(**SMALL))
-
-
-def test_lost_messages_cost_goodput_but_no_flow():
-    clean, lossy = (simulate(Config(**SMALL, load=0.9, message_loss=loss)) for loss in (0, 0.5))
-    assert lossy.goodput < 0.8 * clean.goodput
-    assert (lossy.unfinished_flows, lossy.counters["refused_grants"]) == (0, 0)
-
-
-def test_a_failed_link_carries_nothing_until_it_is_repaired():
-    # With one plane between two ToRs, either link parts them. Epochs last 2,760 ns.
-    network = {"tors": 2, "planes": 1, "failed_links": 1}
-    assert fcts_ns([(0, 1, 500, 0)], **network, repair_at="27.6us") == [27_600 + 60 + FLIGHT]
-    assert fcts_ns([(0, 1, 500, 0)], **network, fail_at="1us") == [60 + FLIGHT]
-    assert run_with_flows([(0, 1, 500, 0)], **network)[0].unfinished_flows == 1

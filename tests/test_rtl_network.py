@@ -34,8 +34,12 @@ def test_200_epochs_at_full_size_with_a_spell_of_failed_links(scheduler, tmp_pat
         {"message_loss": 0.2, "failed_links": 3, "fail_at": "1ms", "repair_at": "2ms"},
         {"duration": "40ms", "load": 0.002, "seed": 2**32 - 1},
         {"workload": "websearch", "load": 1.5, "queue_lead": "300ns"},
+        {"message_epochs": 3, "duration": "20ms", "load": 0.004},
+        {"topology": "thin-clos"},
+        {"message_epochs": 3, "topology": "thin-clos", "message_loss": 0.1}
+        | {"failures": "tor 1 plane 0 tx; tor 3 rx from 0.5ms", "repair_at": "2ms"},
     ],
-    ids=["faults", "skipped-epochs-and-wrap-around", "overload"],
+    ids=["faults", "skipped-epochs-and-wrap-around", "overload", "long-fibres", "thin-clos", "all"],
 )
 def test_a_small_network_matches(settings, tmp_path):
     config = Config(**SMALL | {"scheduler": "qps-tor-informed", "duration": "3ms"} | settings)

@@ -6,12 +6,13 @@ from runs import SMALL, run_with_flows
 from scipy import stats
 
 from qps_tor import Config, simulate
-from qps_tor.sim.traffic.patterns import generate
+from qps_tor.sim.traffic.patterns import PATTERNS, Traffic
 from qps_tor.sim.traffic.workloads import WORKLOADS, SizeDistribution
 
 
 def first_flows(distribution, chunks=20, **settings):
-    stream = generate(Config(**settings), distribution)
+    traffic = Config(**settings).part(Traffic)
+    stream = PATTERNS[traffic.pattern](traffic, distribution)
     columns = zip(*(next(stream) for _ in range(chunks)), strict=True)
     return [np.concatenate(column) for column in columns]
 

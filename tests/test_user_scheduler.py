@@ -53,3 +53,12 @@ def test_a_conflict_gives_exit_status_1(tmp_path):
     (tmp_path / "mine.py").write_text(TEMPLATE.format("[[2], [2], [-1]]"))
     done = command("run", "--scheduler", tmp_path / "mine.py", "--tors=3", "--planes=1")
     assert (done.returncode, done.stdout) == (1, "")
+
+
+def test_a_path_that_thin_clos_does_not_have_is_named(tmp_path):
+    (tmp_path / "mine.py").write_text(TEMPLATE.format("[[-1, 1], [-1, -1], [-1, -1], [-1, -1]]"))
+    config = Config(tors=4, planes=2, topology="thin-clos", scheduler=tmp_path / "mine.py")
+    with pytest.raises(CheckFailed, match="ToR 1 on plane 1, where it reaches only ToRs 2 to 3"):
+        simulate(config)
+    with pytest.raises(InputError, match="thin-clos cannot run rotornet"):
+        config.with_changes(scheduler="rotornet")

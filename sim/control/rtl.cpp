@@ -26,14 +26,21 @@ enum Fault : uint8_t { NONE, STUCK, WRONG_DESTINATION };
 // that sending, receiving and queue updates share their cycles.
 constexpr int TURN_MESSAGES = 8;
 
+struct Speaker {
+    int position, tor;  // The position of the message among those that the ToR sends
+};
+
 struct Core {
     Vtop rtl;
-    std::vector<Message> sent;     // [shift - 1], in the order of the predefined phase
+    std::vector<int> order;        // Its destinations, in the order of the predefined phase
+    std::vector<Speaker> speakers;  // By their `position`
+    std::vector<Message> sent;     // [epoch % delay][position]
     std::vector<uint32_t> queues;  // [dst], as the core knows them
     int taken = 0, heard = 0, updated = 0;
     Fault fault = NONE;
 
-    Core(VerilatedContext* context, int tors) : rtl(context, ""), sent(tors - 1), queues(tors) {}
+    Core(VerilatedContext* context, int tors, int delay)
+        : rtl(context, ""), sent(delay * (tors - 1)), queues(tors) {}
 
     void settle() {
         rtl.clk = 0;
@@ -48,7 +55,8 @@ struct Core {
 struct Network {
     VerilatedContext context;
     std::vector<std::unique_ptr<Core>> cores;
-    int tors, threads, cycle_limit;
+    int tors, delay, threads, cycle_limit;
+    int sending = 0, hearing = 0;  // Where in `sent` this exchange writes and reads
 
     template <typename Job>
     void on_every_core(Job job) {
@@ -64,29 +72,31 @@ struct Network {
         for (std::thread& other : others) other.join();
     }
 
-    // Clock one core until it has sent `send_end` messages and was offered `hear_end`.
+    // Clock one core until it has sent `send_end` messages and was offered those of the others
+    // that stand before `hear_end`.
     Fault turn(Core& core, int tor, int send_end, int hear_end, const uint8_t* delivered,
                const uint32_t* queues, bool finish_queues) {
         Vtop& rtl = core.rtl;
-        auto speaker = [&] { return (tor + tors - core.heard - 1) % tors; };
+        auto speaker = [&] { return core.speakers[core.heard]; };
+        auto is_spoken_to = [&] { return core.heard < tors - 1 && speaker().position < hear_end; };
         for (int cycle = 0; cycle < cycle_limit; ++cycle) {
-            while (core.heard < hear_end && !delivered[speaker() * tors + tor]) ++core.heard;
+            while (is_spoken_to() && !delivered[speaker().tor * tors + tor]) ++core.heard;
             while (core.updated < tors && queues[core.updated] == core.queues[core.updated]) {
                 ++core.updated;
             }
             const bool take = rtl.m_axis_tx_tready = core.taken < send_end;
-            const bool hear = rtl.s_axis_rx_tvalid = core.heard < hear_end;
+            const bool hear = rtl.s_axis_rx_tvalid = is_spoken_to();
             const bool update = rtl.s_axis_queue_tvalid = core.updated < tors;
             if (!take && !hear && !(update && finish_queues)) return NONE;
-            if (hear) rtl.s_axis_rx_tdata = cores[speaker()]->sent[core.heard];
+            if (hear) rtl.s_axis_rx_tdata = cores[speaker().tor]->sent[hearing + speaker().position];
             if (update) {
                 rtl.s_axis_queue_tdest = core.updated;
                 rtl.s_axis_queue_tdata = queues[core.updated];
             }
             core.settle();
             if (take && rtl.m_axis_tx_tvalid) {
-                if (rtl.m_axis_tx_tdest != (tor + core.taken + 1) % tors) return WRONG_DESTINATION;
-                core.sent[core.taken++] = rtl.m_axis_tx_tdata;
+                if (rtl.m_axis_tx_tdest != core.order[core.taken]) return WRONG_DESTINATION;
+                core.sent[sending + core.taken++] = rtl.m_axis_tx_tdata;
             }
             if (hear && rtl.s_axis_rx_tready) ++core.heard;
             if (update && rtl.s_axis_queue_tready) core.queues[core.updated] = queues[core.updated];
@@ -115,11 +125,15 @@ struct Network {
 
 extern "C" {
 
-Network* network_create(int tors, uint32_t seed, int threads, int cycle_limit) {
-    Network* network = new Network{{}, {}, tors, threads, cycle_limit};
+// `order[tor]` lists the other ToRs as the predefined phase meets them.
+Network* network_create(int tors, int delay, const int* order, uint32_t seed, int threads,
+                        int cycle_limit) {
+    Network* network = new Network{{}, {}, tors, delay, threads, cycle_limit};
     network->context.threads(1);
     for (int tor = 0; tor < tors; ++tor) {
-        Core& core = *network->cores.emplace_back(std::make_unique<Core>(&network->context, tors));
+        Core& core =
+            *network->cores.emplace_back(std::make_unique<Core>(&network->context, tors, delay));
+        core.order.assign(order + tor * (tors - 1), order + (tor + 1) * (tors - 1));
         core.rtl.tor_id = tor;
         core.rtl.seed = seed;
         core.rtl.cold_start = core.rtl.m_axis_matching_tready = core.rtl.rst = 1;
@@ -127,24 +141,33 @@ Network* network_create(int tors, uint32_t seed, int threads, int cycle_limit) {
         core.rise();
         core.rtl.rst = 0;
     }
+    for (int position = 0; position < tors - 1; ++position) {
+        for (int tor = 0; tor < tors; ++tor) {
+            network->cores[network->cores[tor]->order[position]]->speakers.push_back({position, tor});
+        }
+    }
     return network;
 }
 
 void network_destroy(Network* network) { delete network; }
 
-// Pass the last epoch's messages where `delivered[src, dst]` says so (null: there are none left),
-// and meanwhile tell each core the entries of `queues[src, dst]` that have changed.
-void network_exchange(Network* network, const uint8_t* delivered, const uint32_t* queues) {
-    const int tors = network->tors, messages = delivered ? tors - 1 : 0;
+// Take the last epoch's messages into place `ring` (-1: there are none left), and pass on the oldest
+// where `delivered[src, dst]` says so (null: none are due). Meanwhile tell each core the entries of
+// `queues[src, dst]` that have changed.
+void network_exchange(Network* network, int ring, const uint8_t* delivered, const uint32_t* queues) {
+    const int tors = network->tors, messages = ring < 0 ? 0 : tors - 1;
+    network->sending = ring * messages;
+    network->hearing = (ring + 1) % network->delay * messages;
     for (auto& core : network->cores) core->taken = core->heard = core->updated = 0;
-    for (int hear_end = 0;;) {
-        const int send_end = std::min(hear_end + TURN_MESSAGES, messages);
-        const bool last = hear_end == messages;
+    for (int sent = 0;;) {
+        const int send_end = std::min(sent + TURN_MESSAGES, messages);
+        const int hear_end = delivered ? sent : 0;
+        const bool last = sent == messages;
         network->on_every_core([&](Core& core, int tor) {
             return network->turn(core, tor, send_end, hear_end, delivered, queues + tor * tors, last);
         });
         if (last) return;
-        hear_end = send_end;
+        sent = send_end;
     }
 }
 

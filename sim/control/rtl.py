@@ -11,12 +11,12 @@ from ...exported import exported_verilog
 from ...golden_model.arrays import NOBODY, Bools, Ints
 from ...golden_model.errors import CheckFailed
 from ...golden_model.message import EPOCH_BITS
-from ...golden_model.params import QUEUE_BITS, Params
+from ...golden_model.params import QUEUE_BITS
 from ...hdl.export import module_name
 from ...hdl.scheduler import cycle_counts
-from ...processes import usable_cores
 from ...verilator import Model, build_model
-from .interface import Conditions
+from ..background import usable_threads
+from .interface import ControlPlane, Setup
 
 _FAULTS = ("", "stopped answering its handshakes", "sent a message out of predefined-phase order")
 _CORES_PER_THREAD = 32
@@ -35,31 +35,46 @@ class Status(NamedTuple):
 
 
 class RtlNetwork:
-    """A ControlPlane. An epoch's messages cross at the next step, beside its queue updates."""
+    """An epoch's messages cross at the next step, beside its queue updates."""
 
-    def __init__(self, params: Params, seed: int) -> None:
-        self._params = params
+    def __init__(self, setup: Setup) -> None:
+        params = self._params = setup.params
+        self._conditions = setup.conditions
+        self.matching = np.full((params.tors, params.planes), NOBODY, np.int16)
+        order = np.array(
+            [params.wiring.predefined_order(tor) for tor in range(params.tors)], np.int32
+        )
+        sizes = params.tors, params.delay_epochs, order.ctypes
         self._cycles = cycle_counts(params)
         self._library = _load(exported_verilog(params, "scheduler"))
-        threads = min(usable_cores(), -(-params.tors // _CORES_PER_THREAD))
+        threads = min(usable_threads(), -(-params.tors // _CORES_PER_THREAD))
         cycle_limit = 2 * (sum(self._cycles) + params.tors + params.planes)
         self._network = ctypes.c_void_p(
-            self._library.network_create(params.tors, ctypes.c_uint32(seed), threads, cycle_limit)
+            self._library.network_create(*sizes, ctypes.c_uint32(setup.seed), threads, cycle_limit)
         )
         weakref.finalize(self, self._library.network_destroy, self._network)
         self._queues = np.zeros((params.tors, params.tors), np.uint32)
-        self._undelivered: Bools | None = None
+        self._is_sending = False
+        self._on_the_way: dict[int, Bools] = {}
+        """By the epoch in which they were sent: which messages will arrive."""
         self._epoch = 0
 
-    def step(self, epoch: int, voq_bytes: Ints, conditions: Conditions) -> Ints:
-        self._queues[:] = np.minimum(voq_bytes, (1 << QUEUE_BITS) - 1)
+    def step(self, epoch: int) -> int:
+        conditions = self._conditions
+        self._queues[:] = np.minimum(conditions.visible_queues(), (1 << QUEUE_BITS) - 1)
         self._exchange()
         self._epoch = epoch
-        send_to, hear_from = self._strobe(conditions.ports_up)
+        ports_up = conditions.ports.diagonal()
+        self.matching[:], hear_from = self._strobe(ports_up)
         self._checked_status(idle_cycles=0)
-        self._check_listeners(send_to, hear_from, conditions.ports_up)
-        self._undelivered = np.array(conditions.delivered, bool, order="C")
-        return send_to
+        self._check_listeners(self.matching, hear_from, ports_up)
+        # The messages from before skipped epochs said nothing, and their time is over.
+        earlier = self._on_the_way if epoch - 1 in self._on_the_way else {}
+        self._on_the_way = earlier | {
+            epoch: conditions.delivered[epoch % len(conditions.delivered)].copy()
+        }
+        self._is_sending = True
+        return 0
 
     def counters(self) -> dict[str, int]:
         self._exchange()
@@ -67,9 +82,12 @@ class RtlNetwork:
         return {"refused_grants": int(status.refused_grant_count.sum())}
 
     def _exchange(self) -> None:
-        delivered = None if self._undelivered is None else self._undelivered.ctypes
-        self._library.network_exchange(self._network, delivered, self._queues.ctypes)
-        self._undelivered = None
+        delay = self._params.delay_epochs
+        due = self._on_the_way.pop(self._epoch + 1 - delay, None)
+        delivered = None if due is None else due.ctypes
+        ring = self._epoch % delay if self._is_sending else -1
+        self._library.network_exchange(self._network, ring, delivered, self._queues.ctypes)
+        self._is_sending = False
 
     def _strobe(self, ports_up: Ints) -> tuple[Ints, Ints]:
         """Returns whom each `[tor, plane]` sends to, and whom it hears."""
@@ -82,7 +100,7 @@ class RtlNetwork:
         bits = np.unpackbits(packed, axis=1, count=matching_bits, bitorder="little")
         bits = bits.reshape(tors, 2, planes, id_bits + 1)
         peers = np.where(bits[..., -1], bits[..., :-1] @ (1 << np.arange(id_bits)), NOBODY)
-        return peers[:, 0].astype(np.int16, order="C"), peers[:, 1]
+        return peers[:, 0], peers[:, 1]
 
     def _checked_status(self, idle_cycles: int) -> Status:
         """Every message here is whole, timely and sent once, so a core may drop none."""
@@ -104,6 +122,11 @@ class RtlNetwork:
                 f"in epoch {self._epoch}, the RTL of ToR {src[port]} sends on plane {plane[port]} "
                 f"to ToR {dst[port]}, which is not listening to it"
             )
+
+
+def control_plane(setup: Setup) -> ControlPlane:
+    network = RtlNetwork(setup)
+    return ControlPlane(network.step, network.matching, network.counters)
 
 
 def _load(verilog: str) -> ctypes.CDLL:

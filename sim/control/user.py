@@ -9,20 +9,20 @@ from sys import stderr
 
 import numpy as np
 
-from ...golden_model.arrays import Ints
+from ...golden_model.arrays import NOBODY
 from ...golden_model.errors import CheckFailed, InputError
-from ...golden_model.params import Params
-from .interface import Conditions
+from .interface import ControlPlane, Setup
 
 
 class UserScheduler:
     """The file defines `Scheduler(params, seed)` with a method `match(epoch, voq_bytes)`."""
 
-    def __init__(self, path: Path, params: Params, seed: int) -> None:
+    def __init__(self, path: Path, setup: Setup) -> None:
         if not path.is_file():
             raise InputError(f"the scheduler file {path} does not exist")
         self._path = path
-        self._shape = (params.tors, params.planes)
+        self._voq_bytes = setup.conditions.voq_bytes
+        self.matching = np.full((setup.params.tors, setup.params.planes), NOBODY, np.int16)
         with self._users_code():
             scheduler_class = runpy.run_path(str(path)).get("Scheduler")
         if not hasattr(scheduler_class, "match") or not callable(scheduler_class):
@@ -31,7 +31,7 @@ class UserScheduler:
                 "with a method match(epoch, voq_bytes)"
             )
         with self._users_code():
-            self._scheduler = scheduler_class(params, seed)
+            self._scheduler = scheduler_class(setup.params, setup.seed)
 
     @contextmanager
     def _users_code(self) -> Iterator[None]:
@@ -45,16 +45,20 @@ class UserScheduler:
             place = f"{self._path}, line {lines[-1]}" if lines else self._path
             raise InputError(f"{place}: {type(error).__name__}: {error}") from error
 
-    def step(self, epoch: int, voq_bytes: Ints, conditions: Conditions) -> Ints:
+    def step(self, epoch: int) -> int:
         with self._users_code():
-            matching = np.asarray(self._scheduler.match(epoch, voq_bytes.copy()))
-        if matching.shape != self._shape or matching.dtype.kind not in "iu":
+            matching = np.asarray(self._scheduler.match(epoch, self._voq_bytes.copy()))
+        if matching.shape != self.matching.shape or matching.dtype.kind not in "iu":
             raise CheckFailed(
                 f"{self._path}: in epoch {epoch}, match returned {matching.dtype} of shape "
-                f"{matching.shape}; it must return integers of shape {self._shape}, [src, plane]"
+                f"{matching.shape}; it must return integers of shape {self.matching.shape}, "
+                "[src, plane]"
             )
         # Clipped, so that a wild id cannot wrap around into a valid one.
-        return matching.astype(np.int64).clip(-(2**15), 2**15 - 1).astype(np.int16, order="C")
+        self.matching[:] = matching.astype(np.int64).clip(-(2**15), 2**15 - 1)
+        return 0
 
-    def counters(self) -> dict[str, int]:
-        return {}
+
+def control_plane(setup: Setup, scheduler: str) -> ControlPlane:
+    users = UserScheduler(Path(scheduler), setup)
+    return ControlPlane(users.step, users.matching)

@@ -1,116 +1,202 @@
-"""The clock: steps a fabric through its epochs until all flows have finished."""
+"""The clock: the epoch loop, which calls each part of a network as a stage.
 
-from bisect import bisect_left, bisect_right
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+It is compiled if all its stages are, and otherwise runs in Python, as it stands.
+"""
 
-from ...golden_model.arrays import Ints
-from ...golden_model.params import Params
-from ..traffic.arrivals import Arrivals
-from .fabrics import Fabric
-from .pool import Pool
-from .queues import NEVER
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...golden_model.arrays import Ints, Records
+from ..jit import Stage, call, inlined, kernel
+from ..traffic.flows import NEVER
+from .queues import ADMITTED, DELIVERED_BYTES, SPARE, UNREAD, live_flows
 
 STALL_EPOCHS = 4096
 """With no arrival to come, a run ends after so many epochs in which nothing was delivered."""
 
-_PIPELINE_EPOCHS = 4
-"""Beyond the window: enough for the last request of any scheduler here to have had its effect."""
-_REPORT_EPOCHS = 64
+READ_FLOWS = 1 << 14
+"""The loop returns once so many finished flows wait to be read."""
 
+GOES_ON, FINISHED, NEEDS_FLOWS, NEEDS_PLACES, OVERLOADED, CONFLICT = range(6)
+"""Why the loop returned."""
 
-class Progress(NamedTuple):
-    simulated_ps: int
-    """Since the start of the measurement."""
-    duration_ps: int
-    """For which flows arrive."""
-    live_flows: int
-
-
-@dataclass
-class Totals:
-    epochs: int = 0
-    """Those that were not skipped."""
-    offered_bytes: int = 0
-    delivered_in_time_bytes: int = 0
-    matched_in_time_ports: int | None = None
-
-
-class Network:
-    """`horizon_ps` ends the measurement of goodput; `stop_ps` cuts the run short."""
-
-    def __init__(
-        self,
-        params: Params,
-        pool: Pool,
-        fabric: Fabric,
-        arrivals: Arrivals,
-        horizon_ps: int,
-        stop_ps: int,
-    ) -> None:
-        self.totals = Totals()
-        self._pool, self._fabric, self._arrivals = pool, fabric, arrivals
-        self._horizon_ps, self._stop_ps = horizon_ps, stop_ps
-        self._epoch_ps, self._lead_ps = params.epoch_ps, params.queue_lead_ps
-        self._propagation_ps = params.propagation_ps
-        self._settle_epochs = params.window + _PIPELINE_EPOCHS
-        self._voq_bytes = pool.queues.voq_bytes.reshape(params.tors, params.tors)
-        self._ticks = len(fabric.tick_edges_ps) - 1
-        self._read_tick = bisect_left(fabric.tick_edges_ps[:-1], self._epoch_ps - self._lead_ps)
-
-    def run(self, report: Callable[[int], None], stall_from_ps: int) -> None:
-        """`report` gets the time now and then. No run counts as stalled before `stall_from_ps`."""
-        pool, arrivals, epoch_ps = self._pool, self._arrivals, self._epoch_ps
-        self._carry(0, 0, 0, -self._lead_ps)
-        queues = self._voq_bytes
-        epoch, idle_epochs, stalled_epochs = 0, self._settle_epochs, 0
-        while epoch * epoch_ps < self._stop_ps and stalled_epochs < STALL_EPOCHS:
-            if pool.live_flows:
-                idle_epochs = 0
-            elif arrivals.next_start_ps == NEVER:
-                return
-            elif idle_epochs >= self._settle_epochs:
-                epoch = max(epoch, (arrivals.next_start_ps - 1) // epoch_ps)
-            else:
-                idle_epochs += 1
-            admitted_flows, delivered_bytes = pool.admitted_flows, pool.delivered_bytes
-            queues = self._run_epoch(epoch, queues)
-            epoch += 1
-            if pool.admitted_flows > admitted_flows:
-                idle_epochs = 0
-            may_stall = arrivals.next_start_ps == NEVER and epoch * epoch_ps > stall_from_ps
-            is_stalled = may_stall and pool.delivered_bytes == delivered_bytes
-            stalled_epochs = stalled_epochs + 1 if is_stalled else 0
-            if self.totals.epochs % _REPORT_EPOCHS == 0:
-                report(epoch * epoch_ps)
-
-    def _run_epoch(self, epoch: int, queues: Ints) -> Ints:
-        """Returns the queues as the schedulers read them for the next epoch."""
-        start_ps, end_ps = epoch * self._epoch_ps, (epoch + 1) * self._epoch_ps
-        totals = self.totals
-        totals.epochs += 1
-        matched = self._fabric.begin_epoch(epoch, queues)
-        if matched is not None and start_ps < self._horizon_ps:
-            totals.matched_in_time_ports = (totals.matched_in_time_ports or 0) + matched
-        self._carry(start_ps, 0, self._read_tick, end_ps - self._lead_ps)
-        if not self._lead_ps:
-            return self._voq_bytes
-        queues = self._voq_bytes.copy()
-        self._carry(start_ps, self._read_tick, self._ticks, end_ps)
-        return queues
-
-    def _carry(self, start_ps: int, first_tick: int, end_tick: int, until_ps: int) -> None:
-        """Send these ticks' cells, and admit the flows that arrive up to `until_ps`."""
-        edges_ps = self._fabric.tick_edges_ps
-        ticks_in_time = (
-            bisect_right(edges_ps, self._horizon_ps - self._propagation_ps - start_ps) - 1
+STATE = np.dtype(
+    [
+        (name, "i8")
+        for name in (
+            "epoch",  # The next. Epoch −1 has no ticks: it only admits the flows that start at 0.
+            "epochs",  # Those that were not skipped.
+            "idle_epochs",
+            "stalled_epochs",
+            "admitted",  # Of the present arrivals.
+            "delivered_in_time_bytes",
+            "matched_in_time_ports",
+            "detail",  # The places that are needed, or the verdict on a matching.
         )
-        if first_tick < ticks_in_time < end_tick:
-            self._carry(start_ps, first_tick, ticks_in_time, start_ps + edges_ps[ticks_in_time])
-            first_tick = ticks_in_time
-        flows = self._arrivals.until(until_ps, self._pool.most_flows)
-        self.totals.offered_bytes += int(flows.size_bytes.sum())
-        self._fabric.carry(flows, start_ps, first_tick, end_tick)
-        if end_tick <= ticks_in_time:
-            self.totals.delivered_in_time_bytes = self._pool.delivered_bytes
+    ]
+)
+
+
+class Timing(NamedTuple):
+    epoch_ps: int
+    lead_ps: int
+    propagation_ps: int
+    delay_epochs: int
+    settling_epochs: int
+    tick_edges_ps: Ints
+    """From the start of an epoch: when each tick (interval or slot) starts, and the last ends."""
+    horizon_ps: int
+    """Ends the measurement of goodput."""
+    stop_ps: int
+    changes: Ints
+    """The epochs in which a link fails or is repaired."""
+    period_epochs: int
+    """What the ToRs know of their links repeats after so many idle epochs."""
+
+
+class Stages(NamedTuple):
+    """In the order of their calls. Each takes the epoch, but for `carry`."""
+
+    sense_links: Stage
+    schedule: Stage
+    record: Stage
+    mask_matching: Stage
+    carry: Stage
+    """(epoch_ps, first_tick, end_tick, first_flow, end_flow): admit those flows, and send."""
+    read_queues: Stage
+
+
+class Room(NamedTuple):
+    """What an epoch may take of the pool of flows, besides one place for each arrival."""
+
+    most_flows: int
+    places_per_epoch: int
+    places_per_flow: int
+
+
+class Clock(NamedTuple):
+    timing: Timing
+    stages: Stages
+    room: Room
+    state: Records
+    """[1]"""
+    counts: Ints
+    """Those of the queues."""
+    starts_ps: Ints
+    """Of the present arrivals."""
+    following_ps: int
+    """The first start after those, which lies in a later epoch; or NEVER."""
+
+
+@kernel
+def run_epochs(clock: Clock, most_epochs: int) -> int:
+    timing, state = clock.timing, clock.state[0]
+    for _ in range(most_epochs):
+        is_over = state["epoch"] * timing.epoch_ps >= timing.stop_ps
+        if is_over or state["stalled_epochs"] >= STALL_EPOCHS + timing.delay_epochs - 1:
+            return FINISHED
+        live = live_flows(clock.counts)
+        if not live and next_start_ps(clock, state) == NEVER:
+            return FINISHED
+        if not live and state["idle_epochs"] >= timing.settling_epochs:
+            state["epoch"] = skip(timing, state["epoch"], next_start_ps(clock, state))
+        status = check_supplies(clock, state, live)
+        if status == GOES_ON:
+            status = run_epoch(clock, state, live)
+        if status != GOES_ON or clock.counts[UNREAD] >= READ_FLOWS:
+            return status
+    return GOES_ON
+
+
+@inlined
+def next_start_ps(clock: Clock, state: Any) -> int:
+    if state["admitted"] < len(clock.starts_ps):
+        return clock.starts_ps[state["admitted"]]
+    return clock.following_ps
+
+
+@inlined
+def count_until(times_ps: Ints, time_ps: int) -> int:
+    """How many of the sorted `times_ps` are at or before `time_ps`."""
+    low, high = 0, len(times_ps)
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if times_ps[middle] <= time_ps else (low, middle)
+    return low
+
+
+@inlined
+def skip(timing: Timing, epoch: int, start_ps: int) -> int:
+    """Where to go on in an idle network: so early that the next flow finds all messages sent."""
+    target = (start_ps - 1) // timing.epoch_ps + 1 - timing.delay_epochs
+    if timing.period_epochs > 1:
+        for change in timing.changes:
+            target = min(target, change) if epoch < change + timing.period_epochs else target
+    return epoch + max(target - epoch, 0) // timing.period_epochs * timing.period_epochs
+
+
+@inlined
+def check_supplies(clock: Clock, state: Any, live: int) -> int:
+    room, end_ps = clock.room, (state["epoch"] + 1) * clock.timing.epoch_ps
+    arriving = count_until(clock.starts_ps, end_ps) - state["admitted"]
+    if live + arriving > room.most_flows:
+        return OVERLOADED
+    if clock.following_ps <= end_ps:
+        return NEEDS_FLOWS
+    state["detail"] = arriving + room.places_per_epoch + room.places_per_flow * (live + arriving)
+    return NEEDS_PLACES if state["detail"] > clock.counts[SPARE] else GOES_ON
+
+
+@inlined
+def run_epoch(clock: Clock, state: Any, live: int) -> int:
+    timing, stages, epoch = clock.timing, clock.stages, int(state["epoch"])
+    start_ps, end_ps = epoch * timing.epoch_ps, (epoch + 1) * timing.epoch_ps
+    admitted, delivered_bytes = clock.counts[ADMITTED], clock.counts[DELIVERED_BYTES]
+    ticks = 0
+    if epoch >= 0:
+        call(stages.sense_links, epoch)
+        call(stages.schedule, epoch)
+        state["detail"] = matched = call(stages.record, epoch)
+        if matched < 0:
+            return CONFLICT
+        call(stages.mask_matching, epoch)
+        state["matched_in_time_ports"] += matched if start_ps < timing.horizon_ps else 0
+        state["epochs"] += 1
+        ticks = len(timing.tick_edges_ps) - 1
+    read_tick = count_until(timing.tick_edges_ps[:ticks], timing.epoch_ps - timing.lead_ps - 1)
+    carry(clock, state, start_ps, 0, read_tick, end_ps - timing.lead_ps)
+    call(stages.read_queues, epoch)
+    if timing.lead_ps:
+        carry(clock, state, start_ps, read_tick, ticks, end_ps)
+
+    state["epoch"] += 1
+    was_idle = not live and clock.counts[ADMITTED] == admitted
+    state["idle_epochs"] = state["idle_epochs"] + 1 if was_idle else 0
+    has_settled = count_until(timing.changes, epoch) == len(timing.changes) and epoch >= 0
+    may_stall = has_settled and next_start_ps(clock, state) == NEVER
+    is_stalled = may_stall and clock.counts[DELIVERED_BYTES] == delivered_bytes
+    state["stalled_epochs"] = state["stalled_epochs"] + 1 if is_stalled else 0
+    return GOES_ON
+
+
+@inlined
+def carry(
+    clock: Clock, state: Any, start_ps: int, first_tick: int, end_tick: int, until_ps: int
+) -> None:
+    """Send these ticks' cells, and admit the flows that arrive up to `until_ps`."""
+    timing = clock.timing
+    last_sending_ps = timing.horizon_ps - timing.propagation_ps - start_ps
+    ticks_in_time = count_until(timing.tick_edges_ps, last_sending_ps) - 1
+    while True:
+        is_cut = first_tick < ticks_in_time < end_tick
+        tick = ticks_in_time if is_cut else end_tick
+        time_ps = start_ps + timing.tick_edges_ps[tick] if is_cut else until_ps
+        first_flow, end_flow = state["admitted"], count_until(clock.starts_ps, time_ps)
+        call(clock.stages.carry, start_ps, first_tick, tick, first_flow, end_flow)
+        state["admitted"] = end_flow
+        if tick <= ticks_in_time:
+            state["delivered_in_time_bytes"] = clock.counts[DELIVERED_BYTES]
+        if not is_cut:
+            return
+        first_tick = tick

@@ -1,7 +1,8 @@
 """Finds the flows that a run left unfinished."""
 
+from ...golden_model.arrays import Records
 from ..jit import kernel
-from .queues import NONE, RELAY_LEVEL, Queues, Records, finish, head
+from .queues import NONE, RELAY_LEVEL, Queues, finish, head
 
 
 @kernel

@@ -8,9 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...golden_model.arrays import NOBODY, Bools, Ints
-from ..jit import inlined, kernel, prefetch
+from ...golden_model.arrays import NOBODY, Ints
+from ...golden_model.bits import list_members
+from ...golden_model.params import Params
+from ..jit import Stage, inlined, kernel, prefetch
 from ..traffic.flows import Flows
+from .links import Paths
+from .pool import huge_zeros
 from .queues import (
     DELIVERED_BYTES,
     FIFOS_PER_PAIR,
@@ -37,60 +41,101 @@ class Phase(NamedTuple):
     cell_bytes: int
 
 
-class Links(NamedTuple):
+class Hop(NamedTuple):
     intervals: int
     propagation_ps: int
     predefined: Phase
     scheduled: Phase
     interval_of: Ints
     """[pair] When it meets; negative while a failed port keeps it apart."""
+    matching: Ints
     prepaid_bytes: Ints
     """[pair] Already taken off the `left` of its first flow; see `prepay`."""
-    due_flags: Ints
-    """[pair] Scratch."""
+    members: Ints
+    """Scratch for one ToR's destinations."""
     due: Ints
     """[pair] Scratch, with room to look ahead past its end."""
     width: Ints
     """[dst] Scratch, all zero between uses."""
 
 
+class OneHop:
+    places_per_epoch = places_per_flow = 0
+
+    def __init__(self, params: Params, paths: Paths, matching: Ints) -> None:
+        self.meeting_bytes = params.piggyback_bytes
+        intervals_ps = range(0, params.predefined_ps, params.predefined_interval_ps)
+        slots_ps = range(params.predefined_ps, params.epoch_ps + 1, params.slot_ps)
+        self.tick_edges_ps: Ints = np.array([*intervals_ps, *slots_ps])
+        self._hop = Hop(
+            params.intervals,
+            params.propagation_ps,
+            Phase(0, params.predefined_interval_ps, params.piggyback_bytes),
+            Phase(params.predefined_ps, params.slot_ps, params.cell_bytes),
+            paths.interval_of.reshape(-1),
+            matching,
+            prepaid_bytes=huge_zeros(params.tors**2, np.int32),
+            members=np.zeros(params.tors, np.uint16),
+            due=np.zeros(params.tors**2 + 2 * LOOK_AHEAD, np.uint32),
+            width=np.zeros(params.tors, np.int64),
+        )
+
+    def carry_stage(self, queues: Queues, arrivals: Flows) -> Stage:
+        return carry.bind(queues, self._hop, arrivals)
+
+    def close(self, queues: Queues) -> int:
+        prepaid_bytes = self._hop.prepaid_bytes
+        [pairs] = prepaid_bytes.nonzero()
+        heads = queues.fifos["head"][pairs * FIFOS_PER_PAIR + 2]
+        queues.flows["left"][heads] += prepaid_bytes[pairs]
+        return 0
+
+
 @kernel
 def carry(
     queues: Queues,
-    links: Links,
+    hop: Hop,
     arrivals: Flows,
-    matching: Ints,
     epoch_ps: int,
     first_tick: int,
     end_tick: int,
-) -> None:
-    """Admit `arrivals`, and send the cells of these ticks of the epoch at `epoch_ps`."""
-    for index in range(len(arrivals.src)):
-        settle(queues, links, pair_of(queues, arrivals, index))
+    first_flow: int,
+    end_flow: int,
+) -> int:
+    """Admit these `arrivals`, and send the cells of these ticks of the epoch at `epoch_ps`."""
+    for index in range(first_flow, end_flow):
+        settle(queues, hop, pair_of(queues, arrivals, index))
         admit(queues, arrivals, index)
-    if first_tick < links.intervals and links.predefined.cell_bytes:
-        send_piggybacks(queues, links, epoch_ps, first_tick, end_tick)
-    first_slot, end_slot = max(first_tick - links.intervals, 0), end_tick - links.intervals
-    if first_slot >= end_slot:
-        return
-    for src in range(queues.tors):
-        following = min(src + 1, queues.tors - 1)
-        for dst in matching[following]:
-            prefetch_heads(queues, pair_index(queues.tors, following, max(dst, 0)))
-        for dst in matching[src]:
-            if dst != NOBODY:
-                links.width[dst] += 1
-        for dst in matching[src]:
-            if dst != NOBODY and links.width[dst]:
-                pair, width = pair_index(queues.tors, src, dst), links.width[dst]
-                settle(queues, links, pair)
-                send_slots(queues, links, pair, width, epoch_ps, first_slot, end_slot)
-                prepay(queues, links, pair)
-                links.width[dst] = 0
+    if first_tick < min(end_tick, hop.intervals) and hop.predefined.cell_bytes:
+        send_piggybacks(queues, hop, epoch_ps, first_tick, end_tick)
+    first_slot, end_slot = max(first_tick - hop.intervals, 0), end_tick - hop.intervals
+    for src in range(queues.tors if first_slot < end_slot else 0):
+        if queues.is_busy[src]:
+            send_matched(queues, hop, src, epoch_ps, first_slot, end_slot)
+    return 0
 
 
 @inlined
-def prepay(queues: Queues, links: Links, pair: int) -> None:
+def send_matched(
+    queues: Queues, hop: Hop, src: int, epoch_ps: int, first_slot: int, end_slot: int
+) -> None:
+    following = min(src + 1, queues.tors - 1)
+    for dst in hop.matching[following]:
+        prefetch_heads(queues, pair_index(queues.tors, following, max(dst, 0)))
+    for dst in hop.matching[src]:
+        if dst != NOBODY:
+            hop.width[dst] += 1
+    for dst in hop.matching[src]:
+        if dst != NOBODY and hop.width[dst]:
+            pair, width = pair_index(queues.tors, src, dst), hop.width[dst]
+            settle(queues, hop, pair)
+            send_slots(queues, hop, pair, width, epoch_ps, first_slot, end_slot)
+            prepay(queues, hop, pair)
+            hop.width[dst] = 0
+
+
+@inlined
+def prepay(queues: Queues, hop: Hop, pair: int) -> None:
     """If a pair holds only lowest-priority flows, charge the first for piggybacks in advance.
 
     Until `settle`, a piggyback then changes two counters, and need not look at the flow.
@@ -99,60 +144,53 @@ def prepay(queues: Queues, links: Links, pair: int) -> None:
     if place != NONE and head(queues, pair, 0) == NONE and head(queues, pair, 1) == NONE:
         prepaid_bytes = min(queues.flows[place]["left"] - 1, 1 << 30)
         queues.flows[place]["left"] -= prepaid_bytes
-        links.prepaid_bytes[pair] = prepaid_bytes
+        hop.prepaid_bytes[pair] = prepaid_bytes
 
 
 @inlined
-def settle(queues: Queues, links: Links, pair: int) -> None:
-    if links.prepaid_bytes[pair]:
-        queues.flows[head(queues, pair, 2)]["left"] += links.prepaid_bytes[pair]
-        links.prepaid_bytes[pair] = 0
-
-
-@kernel
-def settle_all(queues: Queues, links: Links) -> None:
-    for pair in range(len(queues.voq_bytes)):
-        settle(queues, links, pair)
+def settle(queues: Queues, hop: Hop, pair: int) -> None:
+    if hop.prepaid_bytes[pair]:
+        queues.flows[head(queues, pair, 2)]["left"] += hop.prepaid_bytes[pair]
+        hop.prepaid_bytes[pair] = 0
 
 
 @inlined
-def send_prepaid(queues: Queues, links: Links, first_tick: int, end_tick: int) -> int:
+def send_prepaid(queues: Queues, hop: Hop, first_tick: int, end_tick: int) -> int:
     """Send the prepaid piggybacks, and list the other pairs that have one due. Returns how many.
 
-    The loops have no branches that depend on a pair, so the compiler can vectorise the first.
+    Which of the two a pair needs is hard to predict, so no branch depends on it.
     """
-    cell_bytes = np.int32(links.predefined.cell_bytes)
-    first, end = np.int16(first_tick), np.int16(min(end_tick, links.intervals))
-    due_flags = links.due_flags
-    cells = 0
-    for pair in range(len(queues.voq_bytes)):
-        meets = (links.interval_of[pair] >= first) & (links.interval_of[pair] < end)
-        is_prepaid = meets & (links.prepaid_bytes[pair] >= cell_bytes)
-        due_flags[pair] = meets & (queues.voq_bytes[pair] > 0) & (not is_prepaid)
-        links.prepaid_bytes[pair] -= cell_bytes if is_prepaid else 0
-        queues.voq_bytes[pair] -= cell_bytes if is_prepaid else 0
-        cells += is_prepaid
-    queues.counts[DELIVERED_BYTES] += cells * cell_bytes
-    count = 0
-    for pair in range(len(due_flags)):
-        links.due[count] = pair
-        count += due_flags[pair]
+    cell_bytes = hop.predefined.cell_bytes
+    count = prepaid_bytes = 0
+    for src in range(queues.tors):
+        if not queues.is_busy[src]:
+            continue
+        for dst in hop.members[: list_members(queues.occupied[src], hop.members)]:
+            pair = pair_index(queues.tors, src, dst)
+            meets = (hop.interval_of[pair] >= first_tick) & (hop.interval_of[pair] < end_tick)
+            is_prepaid = meets & (hop.prepaid_bytes[pair] >= cell_bytes)
+            hop.due[count] = pair
+            count += meets & (not is_prepaid)
+            hop.prepaid_bytes[pair] -= cell_bytes * is_prepaid
+            queues.voq_bytes[pair] -= cell_bytes * is_prepaid
+            prepaid_bytes += cell_bytes * is_prepaid
+    queues.counts[DELIVERED_BYTES] += prepaid_bytes
     return count
 
 
 @inlined
 def send_piggybacks(
-    queues: Queues, links: Links, epoch_ps: int, first_tick: int, end_tick: int
+    queues: Queues, hop: Hop, epoch_ps: int, first_tick: int, end_tick: int
 ) -> None:
-    count = send_prepaid(queues, links, first_tick, end_tick)
-    phase = links.predefined
+    count = send_prepaid(queues, hop, first_tick, end_tick)
+    phase = hop.predefined
     delivered_bytes = 0
     for index in range(count):
-        prefetch(queues.fifos, links.due[index + 2 * LOOK_AHEAD] * FIFOS_PER_PAIR)
-        prefetch_heads(queues, links.due[index + LOOK_AHEAD])
-        pair = links.due[index]
-        settle(queues, links, pair)
-        start_ps = epoch_ps + links.interval_of[pair] * phase.tick_ps
+        prefetch(queues.fifos, hop.due[index + 2 * LOOK_AHEAD] * FIFOS_PER_PAIR)
+        prefetch_heads(queues, hop.due[index + LOOK_AHEAD])
+        pair = hop.due[index]
+        settle(queues, hop, pair)
+        start_ps = epoch_ps + int(hop.interval_of[pair]) * phase.tick_ps
         room_bytes = phase.cell_bytes
         while room_bytes:
             level = ready_level(queues, pair, start_ps)
@@ -161,9 +199,9 @@ def send_piggybacks(
             place = head(queues, pair, level)
             taken = take(queues, pair, level, room_bytes)
             if queues.flows[place]["left"] == 0:
-                finish(queues, pair, place, start_ps + phase.tick_ps + links.propagation_ps)
+                finish(queues, pair, place, start_ps + phase.tick_ps + hop.propagation_ps)
             elif level == 2:
-                prepay(queues, links, pair)
+                prepay(queues, hop, pair)
             delivered_bytes += taken
             room_bytes = room_bytes - taken if queues.packed else 0
     queues.counts[DELIVERED_BYTES] += delivered_bytes
@@ -172,7 +210,7 @@ def send_piggybacks(
 @inlined
 def send_slots(
     queues: Queues,
-    links: Links,
+    hop: Hop,
     pair: int,
     width: int,
     epoch_ps: int,
@@ -183,8 +221,8 @@ def send_slots(
 
     A run ends when its flow finishes or changes level, or when a new flow arrives to overtake it.
     """
-    tick_ps, cell_bytes = links.scheduled.tick_ps, links.scheduled.cell_bytes
-    phase_ps = epoch_ps + links.scheduled.offset_ps
+    tick_ps, cell_bytes = hop.scheduled.tick_ps, hop.scheduled.cell_bytes
+    phase_ps = epoch_ps + hop.scheduled.offset_ps
     cell, end_cell, room_bytes = first_slot * width, end_slot * width, cell_bytes
     slot = first_slot
     while cell < end_cell and queues.voq_bytes[pair]:
@@ -210,7 +248,7 @@ def send_slots(
         cell += cells - 1
         if flow["left"] == 0:
             end_ps = phase_ps + (slot_of(cell, width) + 1) * tick_ps
-            finish(queues, pair, place, end_ps + links.propagation_ps)
+            finish(queues, pair, place, end_ps + hop.propagation_ps)
         if queues.packed and taken < offered_bytes:
             room_bytes = offered_bytes - taken
         else:
@@ -226,21 +264,3 @@ def slot_of(cell: int, width: int) -> int:
 @inlined
 def divide_up(dividend: int, divisor: int) -> int:
     return (dividend + divisor - 1) // divisor
-
-
-@kernel
-def check_matching(matching: Ints, heard: Bools) -> int:
-    """How many ports send, or −1 − (src * planes + plane) of the first that may not."""
-    tors, planes = matching.shape
-    heard.fill(False)
-    sending = 0
-    for src in range(tors):
-        for plane in range(planes):
-            dst = matching[src, plane]
-            if dst == NOBODY:
-                continue
-            if dst < 0 or dst >= tors or dst == src or heard[dst, plane]:
-                return -1 - (src * planes + plane)
-            heard[dst, plane] = True
-            sending += 1
-    return sending

@@ -1,37 +1,47 @@
 """Owns the memory of the queues, and grows it with the number of live flows."""
 
-import os
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from ...golden_model.arrays import Records
+from ...golden_model.bits import words_for
 from ...golden_model.errors import InputError
-from ..config import Config
+from ...processes import usable_memory_bytes
+from ..traffic.flows import NEVER
+from .clock import READ_FLOWS
 from .leftovers import abandon_flows
 from .queues import (
     ADMITTED,
+    COUNTS,
     DELIVERED_BYTES,
     FIFO,
     FIFOS_PER_PAIR,
     FINISHED,
     FLOW,
-    NEVER,
+    PIECE,
+    READ,
     SPARE,
     UNREAD,
+    Backlog,
     Queues,
-    Records,
+    live_flows,
 )
-from .two_hop import PIECE
 
 _BYTES_PER_FLOW = FLOW.itemsize + 8
-_READ_BATCH_FLOWS = 1 << 11
 _HUGE_PAGE_BYTES = 1 << 21
 
 
-def _flows_that_fit() -> int:
-    """In a fifth of this machine's memory: the pool is there twice while it grows."""
-    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 5 // _BYTES_PER_FLOW
+class Queueing(NamedTuple):
+    """The settings of these names."""
+
+    tors: int
+    framing: str
+    priorities: bool
+    second_level_bytes: int
+    third_level_bytes: int
+    max_live_flows: int
 
 
 def huge_zeros(length: int, dtype: DTypeLike, start: Records | None = None) -> Records:
@@ -46,25 +56,31 @@ def huge_zeros(length: int, dtype: DTypeLike, start: Records | None = None) -> R
 
 
 class Pool:
-    """`on_finished` gets finished flows in batches, in an array that is then reused."""
-
-    def __init__(self, config: Config, on_finished: Callable[[Records], None]) -> None:
-        pairs = config.tors**2
+    def __init__(self, queueing: Queueing) -> None:
+        tors = queueing.tors
         self.queues = Queues(
-            config.tors,
-            config.framing == "packed",
-            config.second_level_bytes if config.priorities else NEVER,
-            config.third_level_bytes if config.priorities else NEVER,
-            voq_bytes=huge_zeros(pairs, np.int64),
-            fifos=huge_zeros(pairs * FIFOS_PER_PAIR, FIFO),
+            tors,
+            queueing.framing == "packed",
+            queueing.second_level_bytes if queueing.priorities else NEVER,
+            queueing.third_level_bytes if queueing.priorities else NEVER,
+            voq_bytes=huge_zeros(tors**2, np.int64),
+            occupied=np.zeros((tors, words_for(tors)), np.uint32),
+            is_busy=np.zeros(tors, bool),
+            fifos=huge_zeros(tors**2 * FIFOS_PER_PAIR, FIFO),
             flows=np.zeros(1, FLOW),
             spare=np.zeros(0, np.uint32),
             finished=np.zeros(0, FINISHED),
-            counts=np.zeros(4, np.int64),
+            counts=np.zeros(COUNTS, np.int64),
         )
-        self.most_flows = min(config.max_live_flows, _flows_that_fit())
-        self._on_finished = on_finished
-        self._read_flows = 0
+        # In a fifth of the memory, because the pool is there twice while it grows.
+        flows_that_fit = usable_memory_bytes() // 5 // _BYTES_PER_FLOW
+        self.most_flows = min(queueing.max_live_flows, flows_that_fit)
+        self._being_read = self.queues.finished
+
+    @property
+    def backlog(self) -> Backlog:
+        queues = self.queues
+        return Backlog(queues.voq_bytes.reshape(queues.tors, -1), queues.occupied, queues.is_busy)
 
     @property
     def admitted_flows(self) -> int:
@@ -72,50 +88,44 @@ class Pool:
 
     @property
     def live_flows(self) -> int:
-        return self.admitted_flows - self._read_flows - int(self.queues.counts[UNREAD])
+        return int(live_flows(self.queues.counts))
 
     @property
     def delivered_bytes(self) -> int:
         return int(self.queues.counts[DELIVERED_BYTES])
 
-    def reserve(self, flows: int, pieces: int = 0) -> None:
-        """Make room for what the next kernel adds, and for all that may finish in it."""
-        if self.live_flows + flows > self.most_flows:
-            raise InputError(
-                f"the network is overloaded: more than {self.most_flows:,} flows are live; lower "
-                "the load or the duration, or raise max_live_flows (a live flow takes "
-                f"{_BYTES_PER_FLOW} B, and all may take a fifth of the memory)"
-            )
-        if self.queues.counts[UNREAD] >= _READ_BATCH_FLOWS:
-            self.read_finished()
-        missing = flows + pieces - int(self.queues.counts[SPARE])
-        if missing > 0:
-            self._grow(max(missing, len(self.queues.flows) // 2, 1024))
+    def overload(self) -> InputError:
+        return InputError(
+            f"the network is overloaded: more than {self.most_flows:,} flows are live; lower "
+            "the load or the duration, or raise max_live_flows (a live flow takes "
+            f"{_BYTES_PER_FLOW} B, and all may take a fifth of the memory)"
+        )
 
-    def _grow(self, more: int) -> None:
-        self.read_finished()
+    def grow(self, places: int) -> None:
+        """Have at least so many spare. No finished flow may be unread."""
         queues = self.queues
         old, spare_count = len(queues.flows), int(queues.counts[SPARE])
+        more = max(places - spare_count, old // 2, 1024)
         flows = huge_zeros(old + more, FLOW, queues.flows)
         spare = np.empty(old + more, np.uint32)
         spare[:more] = np.arange(old + more - 1, old - 1, -1)
         spare[more : more + spare_count] = queues.spare[:spare_count]
         queues.counts[SPARE] += more
-        finished = np.empty(old + more + _READ_BATCH_FLOWS, FINISHED)
+        # Room for all flows to finish at once. Pages that are never written cost nothing.
+        finished, self._being_read = (np.empty(len(flows) + READ_FLOWS, FINISHED) for _ in range(2))
         self.queues = queues._replace(flows=flows, spare=spare, finished=finished)
 
-    def read_finished(self) -> None:
-        unread = int(self.queues.counts[UNREAD])
-        if unread:
-            self._on_finished(self.queues.finished[:unread])
-        self._read_flows += unread
-        self.queues.counts[UNREAD] = 0
+    def take_finished(self) -> Records:
+        """The flows that have finished since the last call. They stay valid until the next."""
+        counts, finished = self.queues.counts, self.queues.finished
+        unread = finished[: counts[UNREAD]]
+        counts[READ] += len(unread)
+        counts[UNREAD] = 0
+        self.queues, self._being_read = self.queues._replace(finished=self._being_read), finished
+        return unread
 
-    def abandon_flows(self, on_unfinished: Callable[[Records], None]) -> int:
-        """End the run: hand over the live flows, and return how many bytes they had left."""
-        self.read_finished()
-        if not self.live_flows:
-            return 0
-        undelivered_bytes = abandon_flows(self.queues, self.queues.flows.view(PIECE))
-        on_unfinished(self.queues.finished[: self.queues.counts[UNREAD]])
-        return undelivered_bytes
+    def abandon_flows(self) -> tuple[Records, int]:
+        """End the run: the live flows, and how many bytes they had left."""
+        queues = self.queues
+        left_bytes = abandon_flows(queues, queues.flows.view(PIECE)) if self.live_flows else 0
+        return self.take_finished(), left_bytes

@@ -4,14 +4,15 @@ A pair is src * tors + dst. Flows may be admitted ahead of time: they enter the 
 of arrival, so a look at its head tells whether any of them has arrived.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...golden_model.arrays import Ints
-from ..jit import inlined, prefetch
-from ..traffic.flows import Flows
+from ...golden_model.arrays import Bools, Ints, Records
+from ...golden_model.bits import list_members, set_member
+from ..control.interface import Conditions
+from ..jit import inlined, kernel, prefetch
+from ..traffic.flows import NEVER, Flows
 
 NONE = 0
 """No flow. Links are unsigned, which spares Numba's check for an index from the end."""
@@ -19,7 +20,6 @@ NO_LEVEL = -1
 RELAY_LEVEL = 3
 """RotorNet keeps the data that it relays in a fourth FIFO beside each VOQ."""
 FIFOS_PER_PAIR = 4
-NEVER = 1 << 62
 LOOK_AHEAD = 12
 """How many steps early a loop asks for the memory that it will need."""
 
@@ -32,12 +32,16 @@ FINISHED = np.dtype(
     [("size", "i8"), ("start_ps", "i8"), ("fct_ps", "i8"), ("pair", "i4"), ("serial", "u4")],
     align=True,
 )
+# A piece of a flow at its relay. It takes a place in the pool of flows, so `next` lines up.
+PIECE = np.dtype(
+    [("left", "i8"), ("flow", "u4"), ("arrival_ps", "i8"), ("next", "u4"), ("pair", "i4")],
+    align=True,
+)
 FIFO = np.dtype([("head", "u4"), ("tail", "u4")], align=True)
 
-SPARE, ADMITTED, UNREAD, DELIVERED_BYTES = range(4)
-"""Indices into `Queues.counts`."""
-
-Records = NDArray[Any]
+COUNTS = 5
+SPARE, ADMITTED, UNREAD, READ, DELIVERED_BYTES = range(COUNTS)
+"""Indices into `Queues.counts`. A finished flow is first unread, and then read."""
 
 
 class Queues(NamedTuple):
@@ -47,6 +51,10 @@ class Queues(NamedTuple):
     third_level_bytes: int
     voq_bytes: Ints
     """[pair]"""
+    occupied: Ints
+    """[src] A set that has every destination with a queue. `read_queues` weeds it."""
+    is_busy: Bools
+    """[src] False only if that set is empty."""
     fifos: Records
     """[pair * FIFOS_PER_PAIR + level]"""
     flows: Records
@@ -56,10 +64,41 @@ class Queues(NamedTuple):
     counts: Ints
 
 
+class Backlog(NamedTuple):
+    """The part of `Queues` that says how long they are."""
+
+    voq_bytes: Ints
+    """[src, dst]"""
+    occupied: Ints
+    is_busy: Bools
+
+
+@kernel
+def read_queues(backlog: Backlog, conditions: Conditions, epoch: int) -> int:
+    """Show the schedulers their queues, and forget those that have run empty."""
+    for src in range(len(backlog.is_busy)):
+        if not backlog.is_busy[src]:
+            continue
+        waiting, count = conditions.waiting[src], 0
+        for dst in waiting[: list_members(backlog.occupied[src], waiting)]:
+            conditions.voq_bytes[src, dst] = voq_bytes = backlog.voq_bytes[src, dst]
+            set_member(backlog.occupied[src], int(dst), voq_bytes > 0)
+            waiting[count] = dst
+            count += int(voq_bytes > 0)
+        conditions.waiting_count[src] = count
+        backlog.is_busy[src] = count > 0
+    return 0
+
+
+@inlined
+def live_flows(counts: Ints) -> int:
+    return counts[ADMITTED] - counts[UNREAD] - counts[READ]
+
+
 @inlined
 def pair_index(tors: int, src: int, dst: int) -> int:
     # The mask tells the compiler that the index is not negative.
-    return (src * tors + dst) & 0xFFFFFFF
+    return (int(src) * tors + int(dst)) & 0xFFFFFFF
 
 
 @inlined
@@ -124,6 +163,9 @@ def admit(queues: Queues, arrivals: Flows, index: int) -> None:
     flow["serial"] = queues.counts[ADMITTED] & 0xFFFFFFFF
     queues.counts[ADMITTED] += 1
     queues.voq_bytes[pair] += arrivals.size_bytes[index]
+    src = arrivals.src[index] & 0xFFFF
+    set_member(queues.occupied[src], int(arrivals.dst[index]) & 0xFFFF, True)
+    queues.is_busy[src] = True
     push(queues, pair, 0, place)
 
 

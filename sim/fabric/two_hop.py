@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...golden_model.arrays import NOBODY, Ints
+from ...golden_model.arrays import NOBODY, Ints, Records
+from ...golden_model.bits import is_member, words_for
+from ...golden_model.params import Params
 from ...golden_model.rotornet import (
     RotorLB,
     RotorRules,
@@ -12,17 +14,19 @@ from ...golden_model.rotornet import (
     note_queue,
     predefined_peer,
     relay_bytes,
+    rotor_rules,
 )
-from ..jit import inlined, kernel, prefetch
-from ..traffic.flows import Flows
+from ..jit import Stage, inlined, kernel, prefetch
+from ..traffic.flows import NEVER, Flows
+from .links import CLOSED, Paths
+from .pool import huge_zeros
 from .queues import (
     DELIVERED_BYTES,
     FIFOS_PER_PAIR,
-    NEVER,
     NONE,
+    PIECE,
     RELAY_LEVEL,
     Queues,
-    Records,
     admit,
     allocate,
     finish,
@@ -36,16 +40,11 @@ from .queues import (
     take,
 )
 
-# A piece of a flow at its relay. It takes a place in the pool of flows, so `next` lines up.
-PIECE = np.dtype(
-    [("left", "i8"), ("flow", "u4"), ("arrival_ps", "i8"), ("next", "u4"), ("pair", "i4")],
-    align=True,
-)
-
 
 class Rotor(NamedTuple):
     rules: RotorRules
     propagation_ps: int
+    paths: Paths
     balancer: RotorLB
     relayed_bytes: Ints
     """[pair] Held by the first ToR, or on the way to it, for the second."""
@@ -54,29 +53,99 @@ class Rotor(NamedTuple):
     """[flow] Its pieces that are at a relay."""
 
 
+class TwoHop:
+    def __init__(self, params: Params, paths: Paths, packed: bool, interpreted: bool) -> None:
+        rules, tors = rotor_rules(params), params.tors
+        self.meeting_bytes = rules.interval_bytes
+        self.tick_edges_ps: Ints = np.arange(params.intervals + 1) * rules.interval_ps
+        self.places_per_epoch = tors * (tors - 1) * rules.cells
+        # A piece that leaves room in its cell ends a flow, or the excess that an arrival made.
+        self.places_per_flow = 2 if packed else 0
+        self._interpreted = interpreted
+        nobody = np.zeros((tors, words_for(tors)), np.uint32)
+        self._rotor = Rotor(
+            rules,
+            params.propagation_ps,
+            paths,
+            RotorLB(nobody, ~nobody, np.arange(tors), paths.reachable),
+            relayed_bytes=huge_zeros(tors**2, np.int32),
+            pieces=np.zeros(0, PIECE),
+            pieces_out=np.zeros(0, np.int32),
+        )
+
+    def carry_stage(self, queues: Queues, arrivals: Flows) -> Stage:
+        if len(queues.flows) != len(self._rotor.pieces_out):
+            pieces_out = huge_zeros(len(queues.flows), np.int32, self._rotor.pieces_out)
+            pieces = queues.flows.view(PIECE)
+            self._rotor = self._rotor._replace(pieces=pieces, pieces_out=pieces_out)
+        return carry.bind(queues, self._rotor, arrivals, interpreted=self._interpreted)
+
+    def close(self, queues: Queues) -> int:
+        return int(self._rotor.relayed_bytes.sum())
+
+
 @kernel
 def carry(
-    queues: Queues, rotor: Rotor, arrivals: Flows, epoch_ps: int, first_tick: int, end_tick: int
-) -> None:
-    """Admit `arrivals` as they come, and send the cells of these intervals."""
-    rules = rotor.rules
-    admitted = 0
+    queues: Queues,
+    rotor: Rotor,
+    arrivals: Flows,
+    epoch_ps: int,
+    first_tick: int,
+    end_tick: int,
+    first_flow: int,
+    end_flow: int,
+) -> int:
+    """Admit these `arrivals` as they come, and send the cells of these intervals."""
+    rules, flow = rotor.rules, first_flow
+    if rotor.paths.can_fail:
+        follow_links(queues, rotor)
     for interval in range(first_tick, end_tick + 1):
         start_ps = epoch_ps + interval * rules.interval_ps
-        while admitted < len(arrivals.src) and (
-            interval == end_tick or arrivals.start_ps[admitted] <= start_ps
-        ):
-            admit(queues, arrivals, admitted)
-            note(queues, rotor, int(arrivals.src[admitted]), int(arrivals.dst[admitted]))
-            admitted += 1
-        if interval == end_tick:
-            return
-        for src in range(rules.tors):
-            for plane in range(rules.planes):
-                peer = predefined_peer(rules, src, interval, plane)
-                prefetch_link(queues, pair_index(rules.tors, src, peer))
-                if peer != src:
-                    serve_link(queues, rotor, src, peer, start_ps)
+        while flow < end_flow and (interval == end_tick or arrivals.start_ps[flow] <= start_ps):
+            admit(queues, arrivals, flow)
+            note(queues, rotor, int(arrivals.src[flow]), int(arrivals.dst[flow]))
+            flow += 1
+        for src in range(rules.tors if interval < end_tick else 0):
+            if queues.is_busy[src]:
+                serve_tor(queues, rotor, src, interval, start_ps)
+    return 0
+
+
+@inlined
+def follow_links(queues: Queues, rotor: Rotor) -> None:
+    """A ToR relays nothing to those that it is cut off from. Their sources send it again."""
+    for tor in range(queues.tors):
+        for dst in range(queues.tors):
+            onward = pair_index(queues.tors, tor, dst)
+            while rotor.relayed_bytes[onward] and not is_member(rotor.paths.reachable[tor], dst):
+                take_back(queues, rotor, onward)
+    for tor in range(queues.tors):
+        for dst in range(queues.tors):
+            note(queues, rotor, tor, dst)
+
+
+@inlined
+def take_back(queues: Queues, rotor: Rotor, onward: int) -> None:
+    place = head(queues, onward, RELAY_LEVEL)
+    piece = rotor.pieces[place]
+    pop(queues, onward, RELAY_LEVEL)
+    release(queues, place)
+    if queues.flows[piece["flow"]]["left"] == 0:
+        push(queues, piece["pair"], 2, piece["flow"])
+    queues.flows[piece["flow"]]["left"] += piece["left"]
+    queues.voq_bytes[piece["pair"]] += piece["left"]
+    rotor.relayed_bytes[onward] -= piece["left"]
+    rotor.pieces_out[piece["flow"]] -= 1
+
+
+@inlined
+def serve_tor(queues: Queues, rotor: Rotor, src: int, interval: int, start_ps: int) -> None:
+    for plane in range(rotor.rules.planes):
+        peer = predefined_peer(rotor.rules, src, interval, plane)
+        prefetch_link(queues, pair_index(queues.tors, src, peer))
+        is_closed = rotor.paths.can_fail and rotor.paths.interval_of[src, peer] == CLOSED
+        if peer != src and not is_closed:
+            serve_link(queues, rotor, src, peer, start_ps)
 
 
 @inlined
@@ -169,6 +238,7 @@ def send_first_hop(
     piece["arrival_ps"] = arrival_ps
     piece["pair"] = pair
     push(queues, onward, RELAY_LEVEL, place)
+    queues.is_busy[peer] = True
     rotor.pieces_out[flow] += 1
     rotor.relayed_bytes[onward] += taken
     note(queues, rotor, src, dst)

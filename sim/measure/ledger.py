@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...golden_model.arrays import Records
 from ...golden_model.params import Params
-from ..fabric.queues import Records
 from .metrics import Metrics
 
 

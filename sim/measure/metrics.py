@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ...golden_model.arrays import Records
 from ...golden_model.params import Params
-from ..fabric.queues import Records
-from ..result import SizeClass
 from .tally import (
     BIN_SHIFT,
     BINS,
@@ -77,17 +76,17 @@ class Metrics:
             Statistics(self._tally.slowdown, classes),
         )
 
-    def _size_class(self, index: int, min_bytes: int, max_bytes: int | None) -> SizeClass:
+    def _size_class(self, index: int, min_bytes: int, max_bytes: int | None) -> dict[str, Any]:
         fct_us, slowdown = self._statistics(slice(index, index + 1))
-        return SizeClass(
-            min_bytes=min_bytes,
-            max_bytes=max_bytes,
-            flows=fct_us.count,
-            fct_mean_us=fct_us.mean(),
-            fct_p99_us=fct_us.percentile(99),
-            slowdown_mean=slowdown.mean(),
-            slowdown_p99=slowdown.percentile(99),
-        )
+        return {
+            "min_bytes": min_bytes,
+            "max_bytes": max_bytes,
+            "flows": fct_us.count,
+            "fct_mean_us": fct_us.mean(),
+            "fct_p99_us": fct_us.percentile(99),
+            "slowdown_mean": slowdown.mean(),
+            "slowdown_p99": slowdown.percentile(99),
+        }
 
     def _fairness(self) -> float | None:
         """Jain's index, over the ToRs that sent, of ideal FCT over real FCT (each summed)."""

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...golden_model.arrays import Ints
-from ..fabric.queues import Records
+from ...golden_model.arrays import Ints, Records
 from ..jit import inlined, kernel
 
 SIZE_EDGES_BYTES = (1_000, 10_000, 100_000, 1_000_000, 10_000_000)

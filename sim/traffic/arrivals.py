@@ -1,13 +1,23 @@
 """Hands out a stream of flows as time advances."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ..fabric.queues import NEVER
-from .flows import Flows
+from .flows import NEVER, Flows
 
 NO_FLOWS = Flows(*np.empty((2, 0), np.int32), *np.empty((2, 0), np.int64))
+
+
+_BATCH_FLOWS = 1 << 15
+
+
+class Batch(NamedTuple):
+    flows: Flows
+    size_bytes: int
+    following_ps: int
+    """The next batch's first start, or NEVER."""
 
 
 class Arrivals:
@@ -42,13 +52,26 @@ class Arrivals:
         self._move_to(end)
         return Flows(src[span], dst[span], size_bytes[span], start_ps[span])
 
-    def until(self, time_ps: int, most_flows: int) -> Flows:
-        """All that start at or before `time_ps`; but it gives up once it has over `most_flows`."""
-        parts = [self.chunk_until(time_ps)]
-        flows = len(parts[0].src)
-        while self.next_start_ps <= time_ps and flows <= most_flows:
-            parts.append(self.chunk_until(time_ps))
+    def batch(self, epoch_ps: int, most_flows: int) -> Batch:
+        """Some flows, up to the end of an epoch; but it gives up on one of over `most_flows`."""
+        parts, flows = [NO_FLOWS], 0
+        while self.next_start_ps < NEVER and flows < _BATCH_FLOWS:
+            parts.append(self.chunk_until(NEVER - 1))
             flows += len(parts[-1].src)
-        if len(parts) == 1:
-            return parts[0]
-        return Flows._make(np.concatenate(columns) for columns in zip(*parts, strict=True))
+        end_ps = max(-(-int(parts[-1].start_ps[-1]) // epoch_ps), 1) * epoch_ps if flows else 0
+        flows = 0
+        while self.next_start_ps <= end_ps and flows <= most_flows:
+            parts.append(self.chunk_until(end_ps))
+            flows += len(parts[-1].src)
+        whole = Flows._make(np.concatenate(columns) for columns in zip(*parts, strict=True))
+        return Batch(whole, int(whole.size_bytes.sum()), self.next_start_ps)
+
+
+def batches(
+    chunks: Iterator[Flows], end_ps: int, epoch_ps: int, most_flows: int
+) -> Iterator[Batch]:
+    """The flows that start before `end_ps`, in one batch at least."""
+    arrivals = Arrivals(chunks, end_ps)
+    yield arrivals.batch(epoch_ps, most_flows)
+    while arrivals.next_start_ps < NEVER:
+        yield arrivals.batch(epoch_ps, most_flows)

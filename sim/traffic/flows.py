@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 MAX_FLOW_BYTES = 10**13
 MAX_TIME_PS = 10**17
 """Over a day, with room to spare in 64 bits."""
+NEVER = 1 << 62
 
 
 class Flows(NamedTuple):

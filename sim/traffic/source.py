@@ -5,14 +5,29 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from ..config import DEFAULT_DURATION, Config
-from ..units import parse_time_ps
 from .flows import Flows
-from .patterns import generate
-from .readers.distribution import load_workload
+from .patterns import PACED, PATTERNS, Traffic
 
-_GENERATOR_KEYS = ("workload", "load", "cdf_format", "interpolation")
-_TRACE_KEYS = ("hosts_per_tor", "flow_format", "time_unit")
+DEFAULT_DURATION_PS = 30 * 10**9
+
+
+class Sizes(NamedTuple):
+    """The settings of these names, like the next."""
+
+    workload: str
+    cdf_format: str | None
+    size_unit: str | None
+    interpolation: str | None
+
+
+class FlowFile(NamedTuple):
+    flows: str
+    tors: int
+    duration_ps: int | None
+    hosts_per_tor: int | None
+    flow_format: str | None
+    time_unit: str | None
+    size_unit: str | None
 
 
 class Source(NamedTuple):
@@ -28,52 +43,44 @@ class Source(NamedTuple):
 
 
 @contextmanager
-def open_source(config: Config) -> Iterator[Source]:
-    if config.flows is None:
-        yield _generated(config)
-        return
+def open_flow_file(file: FlowFile) -> Iterator[Source]:
     from .readers.trace import open_trace
 
     with open_trace(
-        Path(config.flows),
-        tors=config.tors,
-        hosts_per_tor=config.hosts_per_tor,
-        flow_format=config.flow_format,
-        time_unit=config.time_unit,
-        size_unit=config.size_unit,
+        Path(file.flows),
+        tors=file.tors,
+        hosts_per_tor=file.hosts_per_tor,
+        flow_format=file.flow_format,
+        time_unit=file.time_unit,
+        size_unit=file.size_unit,
     ) as trace:
-        whole_ps = trace.last_start_ps - trace.first_start_ps + 1
         yield Source(
             trace.chunks(),
             trace.first_start_ps,
-            parse_time_ps(config.duration) if config.duration else whole_ps,
+            file.duration_ps or trace.last_start_ps - trace.first_start_ps + 1,
             trace.description,
-            (*trace.warnings, *_unused(config, _GENERATOR_KEYS, "with")),
+            trace.warnings,
             trace.flows,
             trace.intra_rack_flows,
-            is_whole_trace=config.duration is None,
+            is_whole_trace=file.duration_ps is None,
         )
 
 
-def _unused(config: Config, keys: tuple[str, ...], when: str) -> list[str]:
-    given = [key for key in keys if getattr(config, key) != Config.model_fields[key].default]
-    return [f"{key} has no effect {when} a flow file" for key in given]
+def generated_source(traffic: Traffic, sizes: Sizes) -> Source:
+    from .readers.distribution import load_workload
 
-
-def _generated(config: Config) -> Source:
     workload = load_workload(
-        config.workload,
-        cdf_format=config.cdf_format,
-        size_unit=config.size_unit,
-        interpolation=config.interpolation,
+        sizes.workload,
+        cdf_format=sizes.cdf_format,
+        size_unit=sizes.size_unit,
+        interpolation=sizes.interpolation,
     )
-    sizes = workload.description
-    if config.pattern in ("all-to-all", "ring"):
-        sizes = f"flows of {config.burst_bytes:,} B"
+    is_paced = traffic.pattern in PACED
+    description = f"flows of {traffic.burst_bytes:,} B" if is_paced else workload.description
     return Source(
-        generate(config, workload.distribution),
+        PATTERNS[traffic.pattern](traffic, workload.distribution),
         0,
-        parse_time_ps(config.duration or DEFAULT_DURATION),
-        f"{sizes}; {config.pattern} pattern at load {config.load:g}",
-        (*workload.warnings, *_unused(config, _TRACE_KEYS, "without")),
+        traffic.duration_ps or DEFAULT_DURATION_PS,
+        f"{description}; {traffic.pattern} pattern at load {traffic.load:g}",
+        workload.warnings,
     )

@@ -1,0 +1,215 @@
+"""The links of a network with faults: which messages and data get through in each epoch.
+
+Data that is sent towards a dead port stays in its queue, as if it were sent again, and is counted.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...golden_model import links
+from ...golden_model.arrays import NOBODY, Bools, Ints
+from ...golden_model.bits import set_member, words_for
+from ...golden_model.errors import InputError
+from ...golden_model.links import LinkRules, may_use, rotated, rotation, select
+from ...golden_model.params import Params
+from ..control.interface import Conditions, healthy_conditions
+from ..jit import Stage, inlined, kernel, nothing
+from .clock import count_until
+from .detection import NOT_YET, Detection, new_detection, pass_headers, strobe, working_ports
+from .failures import Faults, Outages, plan_outages
+
+CLOSED = -1
+_LOSS_STREAM = 2
+_MOST_RING_EPOCHS = 1024
+DEAD_PORT_BYTES, EPOCHS = range(2)
+
+
+class Paths(NamedTuple):
+    """What the data plane may use in this epoch."""
+
+    can_fail: bool
+    interval_of: Ints
+    """[src, dst] When they meet in the predefined phase, or CLOSED."""
+    reachable: Ints
+    """[src] The set of ToRs with which, as far as it knows, it shares a working plane."""
+
+
+class State(NamedTuple):
+    rules: LinkRules
+    detects: bool
+    hides: bool
+    meeting_bytes: int
+    slot_bytes: int
+    tors: links.Links
+    outages: Outages
+    detection: Detection
+    survives: Bools
+    """[src, dst] Whether this epoch's message escapes random loss."""
+    meeting: Ints
+    """[src, dst] Their interval."""
+    paths: Paths
+    conditions: Conditions
+    queues: Ints
+    """[src, dst] Their bytes now."""
+    counts: Ints
+
+
+class LinkEvent(NamedTuple):
+    epoch: int
+    failed_ports: int
+    repaired_ports: int
+    detected_epochs: int | None
+    known_epochs: int | None
+
+
+class Links:
+    """Without faults, its stages do nothing."""
+
+    def __init__(self, params: Params, faults: Faults, origin_ps: int, voq_bytes: Ints) -> None:
+        tors = params.tors
+        self._params, self._faults, self._voq_bytes = params, faults, voq_bytes
+        self.outages = plan_outages(faults, tors, params.planes, params.epoch_ps, origin_ps)
+        can_fail = bool(len(self.outages.changes))
+        self._is_faulty = can_fail or faults.message_loss > 0
+        self._detects = can_fail if faults.detection is None else faults.detection
+        self.period_epochs = links.EPOCH_MASK + 1 if self._detects and self._is_faulty else 1
+        ring_epochs = 1 << (params.delay_epochs + 1).bit_length() if self._is_faulty else 1
+        if ring_epochs > _MOST_RING_EPOCHS:
+            raise InputError(f"faults need a propagation of under {_MOST_RING_EPOCHS - 2} epochs")
+        # With a lead, the queues move on after the schedulers have read them.
+        as_read = voq_bytes.copy() if params.queue_lead_ps else voq_bytes
+        self.conditions = healthy_conditions(params, as_read, ring_epochs)
+        everyone = np.full((tors, words_for(tors)), 0xFFFFFFFF, np.uint32)
+        self.paths = Paths(can_fail, params.wiring.links()[0], everyone)
+        self._detection = new_detection(tors, ring_epochs, len(self.outages.changes))
+        self._counts = np.zeros(2, np.int64)
+        self._masked = np.zeros((tors, params.planes), np.int16)
+
+    def usable(self, matching: Ints) -> Ints:
+        """Where the data plane finds the part of `matching` that carries data."""
+        return self._masked if self.paths.can_fail else matching
+
+    def stages(self, matching: Ints, hides: bool, meeting_bytes: int) -> tuple[Stage, Stage]:
+        """`sense_links` and `mask_matching`. `hides` keeps hidden queues from the schedulers."""
+        if not self._is_faulty:
+            return nothing.bind(), nothing.bind()
+        params, faults = self._params, self._faults
+        self.conditions.delivered.fill(False)
+        state = State(
+            links.link_rules(params),
+            self._detects,
+            hides,
+            meeting_bytes,
+            params.slot_bytes,
+            links.new_links(params, range(params.tors))._replace(ports=self.conditions.ports),
+            self.outages,
+            self._detection,
+            np.ones((params.tors, params.tors), bool),
+            self.paths.interval_of.copy(),
+            self.paths,
+            self.conditions,
+            self._voq_bytes,
+            self._counts,
+        )
+        sense, mask = sense_links.bind(state), mask_matching.bind(state, matching, self._masked)
+
+        def lose_and_sense(epoch: int) -> int:
+            random = np.random.default_rng([faults.seed, _LOSS_STREAM, epoch])
+            state.survives[:] = random.random(state.survives.shape) >= faults.message_loss
+            return sense(epoch)
+
+        return lose_and_sense if faults.message_loss else sense, mask
+
+    @property
+    def dead_port_bytes(self) -> int:
+        return int(self._counts[DEAD_PORT_BYTES])
+
+    @property
+    def false_alarms(self) -> int:
+        return int(self._detection.false_alarms[0])
+
+    def events(self) -> list[LinkEvent]:
+        works = self.outages.working[:, 0] & self.outages.working[:, 1]
+        failed, repaired = works[:-1] & ~works[1:], ~works[:-1] & works[1:]
+        counts = [np.bitwise_count(each).sum(axis=1).tolist() for each in (failed, repaired)]
+        known_after = self._detection.known_after * self._detects
+        delays = [
+            [None if each == NOT_YET else each for each in row] for row in known_after.tolist()
+        ]
+        rows = zip(self.outages.changes.tolist(), *counts, delays, strict=True)
+        return [LinkEvent(epoch, down, up, *delay) for epoch, down, up, delay in rows if down or up]
+
+
+@kernel
+def sense_links(state: State, epoch: int) -> int:
+    """What a ToR uses in an epoch is what it knew at the strobe of the one before."""
+    rules, outages = state.rules, state.outages
+    changes = count_until(outages.changes, epoch)
+    if not state.detects:
+        for tor in range(rules.tors):
+            for peer in range(rules.tors):
+                state.tors.ports[tor, peer] = working_ports(outages, changes, peer)
+    elif state.counts[EPOCHS]:
+        earlier_changes = count_until(outages.changes, epoch - 1)
+        pass_headers(rules, state.tors, state.detection, state.conditions.delivered, epoch - 1)
+        strobe(rules, state.tors, state.detection, outages, earlier_changes, epoch - 1)
+    state.counts[EPOCHS] += 1
+    for src in range(rules.tors):
+        open_links(state, changes, epoch, src)
+        if state.hides:
+            hide_destinations(state, epoch, src)
+    return 0
+
+
+@inlined
+def carries(outages: Outages, changes: int, src: int, dst: int, plane: int) -> bool:
+    return bool((outages.working[changes, 0, src] & outages.working[changes, 1, dst]) >> plane & 1)
+
+
+@inlined
+def open_links(state: State, changes: int, epoch: int, src: int) -> None:
+    rules, conditions, tor = state.rules, state.conditions, select(state.tors, src)
+    delivered = conditions.delivered[epoch & (len(conditions.delivered) - 1), src]
+    turn = rotation(rules, epoch)
+    for dst in range(rules.tors):
+        plane = rotated(rules, int(tor.plane_to[dst]), turn)
+        is_whole, is_used = (
+            carries(state.outages, changes, src, dst, plane),
+            may_use(tor, src, dst, plane),
+        )
+        delivered[dst] = is_whole & state.survives[src, dst]
+        if not state.paths.can_fail:
+            continue
+        state.paths.interval_of[src, dst] = (
+            state.meeting[src, dst] if is_whole & is_used else CLOSED
+        )
+        set_member(state.paths.reachable[src], dst, links.can_reach(rules, tor, src, dst))
+        if is_used and not is_whole:
+            state.counts[DEAD_PORT_BYTES] += min(state.meeting_bytes, state.queues[src, dst])
+
+
+@inlined
+def hide_destinations(state: State, epoch: int, src: int) -> None:
+    tor, waiting = select(state.tors, src), state.conditions.waiting[src]
+    count = 0
+    for dst in waiting[: state.conditions.waiting_count[src]]:
+        waiting[count] = dst
+        count += int(not links.is_hidden(state.rules, tor, src, dst, epoch))
+    state.conditions.waiting_count[src] = count
+
+
+@kernel
+def mask_matching(state: State, matching: Ints, masked: Ints, epoch: int) -> int:
+    changes = count_until(state.outages.changes, epoch)
+    for src in range(state.rules.tors):
+        for plane in range(state.rules.planes):
+            dst = matching[src, plane]
+            masked[src, plane] = NOBODY
+            if dst == NOBODY or not may_use(select(state.tors, src), src, dst, plane):
+                continue
+            if carries(state.outages, changes, src, dst, plane):
+                masked[src, plane] = dst
+            else:
+                state.counts[DEAD_PORT_BYTES] += min(state.slot_bytes, state.queues[src, dst])
+    return 0

@@ -1,0 +1,160 @@
+"""Joins the parts of a network, and keeps the epoch loop supplied until all flows have finished."""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ...golden_model.arrays import Ints, Records
+from ...golden_model.params import Params
+from ..background import Lane, other_threads
+from ..control.interface import ControlPlane, settling_epochs
+from ..jit import Stage, nothing
+from ..traffic.arrivals import Batch
+from ..traffic.flows import Flows
+from . import clock
+from .links import Links
+from .pool import Pool
+from .queues import Queues, read_queues
+from .schedule import Schedule, record
+
+_CALL_S = 0.1
+"""How long the loop should take to return, so that Ctrl-C and the progress bar answer."""
+
+
+class DataPlane(Protocol):
+    tick_edges_ps: Ints
+    meeting_bytes: int
+    """The data that a pair's link carries in one epoch's predefined phase."""
+    places_per_epoch: int
+    places_per_flow: int
+
+    def carry_stage(self, queues: Queues, arrivals: Flows) -> Stage: ...
+
+    def close(self, queues: Queues) -> int:
+        """Bring every flow's record up to date, and return the bytes that are at relays."""
+
+
+class Totals(NamedTuple):
+    epochs: int
+    offered_bytes: int
+    delivered_in_time_bytes: int
+    matched_in_time_ports: int | None
+    schedule_digest: str
+
+
+class Network:
+    def __init__(
+        self,
+        params: Params,
+        pool: Pool,
+        links: Links,
+        control: ControlPlane,
+        plane: DataPlane,
+        hides: bool,
+    ) -> None:
+        self.pool, self.links, self.control, self.plane = pool, links, control, plane
+        self._params, self._hides = params, hides
+        # Even if a large network turns from idle to full, so many epochs take well under a second.
+        self._most_epochs = min(256, (1 << 23) // params.tors**2)
+        self._schedule = Schedule(params, self._most_epochs)
+        self._schedule.add_rotation(control.rotation)
+        self._state = np.zeros(1, clock.STATE)
+        self._state["epoch"], self._state["idle_epochs"] = -1, settling_epochs(params)
+
+    def run(
+        self,
+        batches: Iterator[Batch],
+        horizon_ps: int,
+        stop_ps: int,
+        on_finished: Callable[[Records], None],
+        report: Callable[[int], None],
+    ) -> Totals:
+        """`on_finished` gets finished flows, in order, but not on this thread.
+
+        `report` gets the time now and then.
+        """
+        with other_threads(lanes=2) as threads:
+            accounts, offered_bytes = Lane(threads), 0
+
+            def account(flows: Records, rows: bytes) -> None:
+                on_finished(flows)
+                self._schedule.hash_rows(rows)
+
+            def hand_over() -> None:
+                accounts.wait()
+                flows, rows = self.pool.take_finished(), self._schedule.take_rows()
+                accounts.start(lambda: account(flows, rows))
+                report(int(self._state["epoch"][0]) * self._params.epoch_ps)
+
+            template = self._clock(horizon_ps, stop_ps)
+            self._epochs_per_call = 1
+            for batch in Lane(threads).ahead(batches):
+                offered_bytes += batch.size_bytes
+                if self._run_batch(template, batch, hand_over) == clock.FINISHED:
+                    break
+            accounts.wait()
+        state = self._state[0]
+        is_matched = state["epochs"] and not self.control.rotation
+        return Totals(
+            int(state["epochs"]),
+            offered_bytes,
+            int(state["delivered_in_time_bytes"]),
+            int(state["matched_in_time_ports"]) if is_matched else None,
+            self._schedule.digest,
+        )
+
+    def _clock(self, horizon_ps: int, stop_ps: int) -> clock.Clock:
+        """All but the arrivals, and the stage that admits them."""
+        params, pool, links, control = self._params, self.pool, self.links, self.control
+        timing = clock.Timing(
+            params.epoch_ps,
+            params.queue_lead_ps,
+            params.propagation_ps,
+            params.delay_epochs,
+            settling_epochs(params),
+            self.plane.tick_edges_ps,
+            horizon_ps,
+            stop_ps,
+            links.outages.changes,
+            links.period_epochs,
+        )
+        idle = nothing.bind()
+        sense, mask = links.stages(control.matching, self._hides, self.plane.meeting_bytes)
+        stages = clock.Stages(sense, control.step, idle, mask, idle, idle)
+        if not control.rotation:
+            stages = stages._replace(
+                record=record.bind(self._schedule.log, control.matching),
+                read_queues=read_queues.bind(pool.backlog, links.conditions),
+            )
+        room = clock.Room(pool.most_flows, self.plane.places_per_epoch, self.plane.places_per_flow)
+        no_starts = np.zeros(0, np.int64)
+        return clock.Clock(timing, stages, room, self._state, pool.queues.counts, no_starts, 0)
+
+    def _run_batch(self, template: clock.Clock, batch: Batch, hand_over: Callable[[], None]) -> int:
+        state = self._state[0]
+        state["admitted"] = 0
+        template = template._replace(
+            starts_ps=batch.flows.start_ps, following_ps=batch.following_ps
+        )
+        while True:
+            carry = self.plane.carry_stage(self.pool.queues, batch.flows)
+            started, epochs = time.perf_counter(), state["epochs"]
+            status = clock.run_epochs(
+                template._replace(stages=template.stages._replace(carry=carry)),
+                self._epochs_per_call,
+            )
+            epochs_per_s = (state["epochs"] - epochs + 1) / (time.perf_counter() - started)
+            self._epochs_per_call = min(int(epochs_per_s * _CALL_S) + 1, self._most_epochs)
+            if status == clock.CONFLICT:
+                raise self._schedule.conflict(
+                    state["epoch"], self.control.matching, state["detail"]
+                )
+            if status == clock.OVERLOADED:
+                raise self.pool.overload()
+            hand_over()
+            if status == clock.NEEDS_PLACES:
+                self.pool.grow(int(state["detail"]))
+            elif status != clock.GOES_ON:
+                return status

@@ -1,0 +1,142 @@
+"""Turns a kernel into object code, with Numba. Only a run that finds no cached code needs this."""
+
+import inspect
+import platform
+import sys
+from collections.abc import Callable, Iterator
+from itertools import count
+from typing import Any
+
+import numba
+from llvmlite import binding, ir
+from numba.core import cgutils, types
+from numba.cpython.unsafe.numbers import leading_zeros
+from numba.extending import intrinsic, overload, overload_method, register_jitable
+from numba.np.arrayobj import populate_array
+
+from ... import golden_model
+from .arguments import FIRST_ARGUMENT, RESULT, ArrayKind, Kind, TupleKind
+from .primitives import INLINED, call, prefetch
+
+# Without reference counting (_nrt), and once inlined, a view or a tuple of arrays costs nothing.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+_PRIMITIVE: dict[str, Any] = {"strict": False, "jit_options": {"forceinline": True, **_OPTIONS}}
+_WORD = cgutils.intp_t
+_registered: set[Callable[..., Any]] = set()
+
+# LLVM would turn conditional moves into branches, which random draws make unpredictable.
+if platform.machine() == "x86_64":
+    binding.set_option("qps-tor", "-x86-cmov-converter=false")
+
+
+def compile_kernel(function: Callable[..., Any], kind: Kind, machine: Any) -> bytes:
+    """An object file in which `kernel` takes the address of a table; see arguments.py."""
+    for callee in {function, *INLINED, *_golden_functions()} - _registered:
+        register_jitable(forceinline=True, **_OPTIONS)(callee)
+        _registered.add(callee)
+    read_arguments = _reader(_numba_type(kind))
+
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+    @numba.njit((numba.int64,), **options)
+    def entry(table: int) -> Any:
+        return function(*read_arguments(table))
+
+    compiled: Any = entry.overloads[(numba.int64,)]
+    module = binding.parse_assembly(compiled.library.get_llvm_str())
+    module.get_function(compiled.fndesc.mangled_name).name = "kernel"
+    needs = [each.name for each in module.functions if each.is_declaration]
+    if runtime := [name for name in needs if name.startswith(("numba_", "NRT_", "Py"))]:
+        raise TypeError(f"{function.__name__} needs Numba's runtime, for {', '.join(runtime)}")
+    return machine.emit_object(module)
+
+
+def _golden_functions() -> Iterator[Callable[..., Any]]:
+    for name, module in list(sys.modules.items()):
+        if name.startswith(golden_model.__name__):
+            members = inspect.getmembers(module, inspect.isfunction)
+            yield from (function for _, function in members if function.__module__ == name)
+
+
+def _numba_type(kind: Kind) -> Any:
+    if isinstance(kind, ArrayKind):
+        return types.Array(numba.from_dtype(kind.dtype), kind.ndim, "C")
+    if isinstance(kind, TupleKind):
+        return types.BaseTuple.from_types([_numba_type(each) for each in kind.members], kind.type)
+    return {int: types.int64, float: types.float64, bool: types.boolean}[kind]
+
+
+def _reader(arguments: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        table = builder.inttoptr(values[0], _WORD.as_pointer())
+        words = (builder.load(builder.gep(table, [_WORD(k)])) for k in count(FIRST_ARGUMENT))
+        return _read(context, builder, arguments, words)
+
+    return intrinsic(lambda _typing, table: (arguments(table), generate))
+
+
+def _read(context: Any, builder: Any, wanted: Any, words: Iterator[Any]) -> Any:
+    if isinstance(wanted, types.BaseTuple):
+        members = [_read(context, builder, member, words) for member in wanted.types]  # type: ignore[attr-defined]
+        return context.make_tuple(builder, wanted, members)
+    if wanted == types.float64:
+        return builder.bitcast(next(words), ir.DoubleType())
+    if not isinstance(wanted, types.Array):
+        return context.cast(builder, next(words), types.int64, wanted)
+    array = context.make_array(wanted)(context, builder)
+    data = builder.inttoptr(next(words), array.data.type)
+    shape = [next(words) for _ in range(wanted.ndim)]
+    strides = [_WORD(context.get_abi_sizeof(context.get_data_type(wanted.dtype)))]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(length, strides[0]))
+    populate_array(array, data, shape, strides, strides[-1], meminfo=None)
+    return array._getvalue()
+
+
+@intrinsic
+def _enter(_typing: Any, table: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        data = context.make_array(table)(context, builder, values[0]).data
+        shape = ir.FunctionType(cgutils.int32_t, [data.type, data.type, _WORD])
+        entry = builder.inttoptr(builder.load(data), shape.as_pointer())
+        result, exception = builder.gep(data, [_WORD(RESULT)]), cgutils.alloca_once(builder, _WORD)
+        return builder.call(entry, [result, exception, builder.ptrtoint(data, _WORD)])
+
+    return numba.int32(table), generate
+
+
+@overload(call, **_PRIMITIVE)
+def _call(stage: Any, *integers: Any) -> Any:
+    def through_table(stage: Any, *integers: int) -> int:
+        for index in range(len(integers)):
+            stage[len(stage) - len(integers) + index] = integers[index]
+        if _enter(stage):  # type: ignore[call-arg]
+            raise RuntimeError
+        return stage[RESULT]
+
+    return through_table
+
+
+@intrinsic
+def _prefetch_instruction(_typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        offset = context.cast(builder, arguments[1], index, numba.intp)
+        address = builder.bitcast(builder.gep(data, [offset]), cgutils.voidptr_t)
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        for_reading, all_caches, of_data = map(cgutils.int32_t, (0, 3, 1))
+        builder.call(function, [address, for_reading, all_caches, of_data])
+        return context.get_dummy_value()
+
+    return numba.void(array, index), generate
+
+
+@overload(prefetch, **_PRIMITIVE)
+def _prefetch(array: Any, index: Any) -> Any:
+    return lambda array, index: _prefetch_instruction(array, index)  # type: ignore[call-arg]
+
+
+@overload_method(numba.types.Integer, "bit_length", **_PRIMITIVE)
+def _bit_length(number: Any) -> Any:
+    return lambda number: 64 - leading_zeros(numba.int64(abs(number)))  # type: ignore[call-arg]

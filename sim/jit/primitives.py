@@ -1,0 +1,26 @@
+"""What kernels may call besides the golden model. compiler.py has their compiled forms."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+Stage = Callable[..., int]
+"""A function of a few integers: a kernel that is bound to its state, or any Python function."""
+
+INLINED: list[Callable[..., Any]] = []
+
+
+def inlined(function: Function) -> Function:
+    """Let kernels call `function`, which stays plain Python for everyone else."""
+    INLINED.append(function)
+    return function
+
+
+def call(stage: Stage, *integers: int) -> int:
+    """Compiled code calls a stage through a pointer, so each is compiled once, on its own."""
+    return stage(*integers)
+
+
+def prefetch(array: Any, index: int) -> None:
+    """Start to load `array[index]` into the cache. Any index is safe."""
