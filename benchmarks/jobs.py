@@ -5,17 +5,20 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
+
+from schedules import write_ring
 
 
 class Job(NamedTuple):
     title: str
     arguments: str
     """{flows} stands for a file of flows, and {output} for a new folder."""
-    flows: str = ""
-    """The file's rows, or the `run` that writes it."""
+    flows: str | Callable[[Path], None] = ""
+    """The file's rows, or the `run` or the function that writes it."""
     is_raced: bool = False
     """By default."""
 
@@ -43,6 +46,13 @@ JOBS = {
         f"{_ROTORNET} --flows {{flows}}",
         flows=f"{_ROTORNET} --load 0.4 --duration 10ms",
         is_raced=True,
+    ),
+    "ring": Job("A ring all-reduce of 1 GB", "run --job ring-allreduce --set job_bytes=1GB"),
+    "goal": Job(
+        "GOAL, 0.5 million operations", "run --flows {flows}", partial(write_ring, 500_000)
+    ),
+    "long-goal": Job(
+        "GOAL, 5 million operations", "run --flows {flows}", partial(write_ring, 5_000_000)
     ),
     "sweep": Job(
         "A sweep of 8 runs of 10 ms",
@@ -90,7 +100,9 @@ class Program(NamedTuple):
 def best_of(job: Job, programs: list[Program], repeats: int, folder: Path) -> list[Measurement]:
     """[program] Its quickest run. They run in turn, so that a busy spell hits all alike."""
     flows = folder / "flows.csv"
-    if job.flows.startswith("run"):
+    if callable(job.flows):
+        job.flows(flows)
+    elif job.flows.startswith("run"):
         programs[0].measure([*job.flows.split(), "--flows-out", str(flows)])
     else:
         flows.write_text(job.flows, encoding="utf-8")

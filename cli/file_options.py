@@ -28,7 +28,7 @@ FlowFormat = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help=f"Format of a flow list: {', '.join(FLOW_FORMATS)}. Default: recognised.",
+        help=f"Format of a flow list or a job: {', '.join(FLOW_FORMATS)}. Default: recognised.",
     ),
 ]
 TimeUnit = Annotated[
@@ -37,5 +37,5 @@ TimeUnit = Annotated[
 ]
 HostsPerTor = Annotated[
     int | None,
-    Option(metavar="N", help="The flow list names hosts; host h is under ToR h // N."),
+    Option(metavar="N", help="A file or a job names hosts; host h is under ToR h // N."),
 ]

@@ -13,6 +13,8 @@ from .options import Json
 if TYPE_CHECKING:
     from ..sim.result import Result
 
+_PARTS_SHOWN = 8
+
 
 def run(
     scheduler: settings.Scheduler = None,
@@ -22,6 +24,7 @@ def run(
     duration: settings.Duration = None,
     seed: settings.Seed = None,
     flows: settings.Flows = None,
+    job: settings.Job = None,
     flows_out: Annotated[
         Path | None, Option(metavar="FILE", help="Write each flow and its FCT, as CSV or Parquet.")
     ] = None,
@@ -73,6 +76,7 @@ def summary(result: "Result") -> str:
         f"{config.scheduler} on {config.tors} ToRs, {config.planes} planes, "
         f"{result.measured_us / 1000:g} ms, seed {config.seed}",
         f"  traffic   {result.traffic}",
+        *_job(result),
         f"  flows     {result.flows:,}, {result.unfinished_flows:,} unfinished{within_racks}",
         f"  goodput   {result.goodput:.3f} at an offered load of {result.offered_load:.3f}",
         f"  FCT       mean {number(result.fct_mean_us)} µs, p99 {number(result.fct_p99_us)} µs",
@@ -90,6 +94,27 @@ def summary(result: "Result") -> str:
         if size.flows
     ]
     return "\n".join(lines)
+
+
+def _job(result: "Result") -> list[str]:
+    def line(label: str, time_us: float | None, bound_us: float) -> str:
+        time = "unfinished" if time_us is None else f"{number(time_us)} µs"
+        ratio = f", {time_us / bound_us:,.2f} times the" if time_us and bound_us else ", with a"
+        return f"{label}{time}{ratio} bound of {number(bound_us)} µs"
+
+    if result.job_bound_us is None:
+        return []
+    lines = [line("  job       ", result.job_time_us, result.job_bound_us)]
+    parts = result.job_parts if len(result.job_parts) > 1 else ()
+    if len(parts) <= _PARTS_SHOWN:
+        return lines + [
+            line(f"{'':12}{part.name}: ", part.time_us, part.bound_us) for part in parts
+        ]
+    done = [(part.time_us, part.bound_us) for part in parts if part.time_us is not None]
+    if done:
+        label = f"{'':12}mean of {len(done):,} finished {parts[0].name.split()[0]}s: "
+        lines.append(line(label, *(sum(column) / len(done) for column in zip(*done, strict=True))))
+    return lines
 
 
 def _faults(result: "Result") -> list[str]:

@@ -28,14 +28,22 @@ Workload = Annotated[
     str | None, _option("NAME", "hadoop (default), websearch, google, or a distribution's file.")
 ]
 Pattern = Annotated[
-    str | None, _option("NAME", "uniform (default), skewed, permutation, incast, all-to-all, ring.")
+    str | None,
+    _option(
+        "NAME",
+        "uniform (default), skewed, permutation, incast, all-to-all, ring, or a matrix's file.",
+    ),
+]
+Job = Annotated[
+    str | None,
+    _option("NAME", "ring-allreduce, halving-doubling, all-to-all; alone, or over --load."),
 ]
 Load = Annotated[str | None, _option("LOAD", "Offered load, as 0.7 (default) or 70%.")]
 Duration = Annotated[
     str | None, _option("TIME", "How long flows arrive: 30ms, or all of a flow file.")
 ]
 Seed = Annotated[str | None, _option("N", "Seed of traffic and schedulers (1).")]
-Flows = Annotated[str | None, _option("FILE", "Take the flows from a file.")]
+Flows = Annotated[str | None, _option("FILE", "Take the flows, or a job, from a file.")]
 Tors = Annotated[str | None, _option("N", "Number of ToRs (128).")]
 Planes = Annotated[str | None, _option("N", "Optical planes (8).")]
 Window = Annotated[str | None, _option("N", "Epochs in the sliding window (16).")]

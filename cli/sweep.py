@@ -18,6 +18,7 @@ def sweep(
     duration: settings.Duration = None,
     seed: settings.Seed = None,
     flows: settings.Flows = None,
+    job: settings.Job = None,
     tors: settings.Tors = None,
     planes: settings.Planes = None,
     window: settings.Window = None,

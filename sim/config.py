@@ -3,9 +3,8 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from os import PathLike
-from os.path import expanduser, isfile
+from os.path import exists, expanduser, isfile
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
 
@@ -17,8 +16,9 @@ from ..golden_model.topology import TOPOLOGIES
 from .control.registry import BACKENDS, SCHEDULERS, find_scheduler
 from .fabric.failures import Faults, parse_failures
 from .traffic.flows import MAX_FLOW_BYTES, MAX_TIME_PS
+from .traffic.jobs.collectives import COLLECTIVES
 from .traffic.patterns import PATTERNS
-from .traffic.readers.names import INTERPOLATIONS, choose
+from .traffic.readers.names import INTERPOLATIONS, MAX_HOSTS_PER_TOR, choose, plain_name
 from .traffic.readers.registry import CDF_FORMATS, FLOW_FORMATS
 from .units import (
     format_time,
@@ -29,12 +29,12 @@ from .units import (
     parse_time_ps,
 )
 
-MAX_DURATION = "1000s"
 MIN_LOAD, MAX_LOAD = 1e-9, 2
-PATH_KEYS = ("scheduler", "workload", "flows")
+PATH_KEYS = ("scheduler", "workload", "pattern", "flows")
 """The settings that may name a file."""
 _GENERATOR_KEYS = ("workload", "load", "cdf_format", "interpolation")
-_FILE_KEYS = ("hosts_per_tor", "flow_format", "time_unit")
+_FILE_KEYS = ("flow_format", "time_unit")
+_JOB_KEYS = ("job_bytes", "job_ranks", "job_iterations", "job_compute")
 
 Part = TypeVar("Part", bound=tuple[Any, ...])
 
@@ -62,20 +62,29 @@ def _scheduler(value: object) -> str | None:
     return name if name.endswith(".py") else choose("name", name, SCHEDULERS)
 
 
+def _pattern(value: object) -> str | None:
+    """A name, or a matrix's file; that keeps a dot, to be known as one even when it is gone."""
+    name = str(_path(value))
+    is_word = re.fullmatch(r"[\w -]*", name)
+    if plain_name(name) in PATTERNS or (is_word and not exists(name)):
+        return choose("name", name, PATTERNS)
+    return f"./{name}" if is_word else name
+
+
 def _speedup(value: Any) -> float:
     return parse_fraction(value.rstrip("x×") if isinstance(value, str) else value)
 
 
-def _time(most_ps: int, value: Any) -> str:
+def _time(value: Any) -> str:
     time_ps = parse_time_ps(value)
-    if not 0 <= time_ps <= most_ps:
-        raise InputError(f"{value} is not between 0 and {format_time(most_ps)}")
+    if not 0 <= time_ps <= MAX_TIME_PS:
+        raise InputError(f"{value} is not between 0 and {format_time(MAX_TIME_PS)}")
     return format_time(time_ps)
 
 
 def _load(value: Any) -> float:
     load = parse_fraction(value)
-    if load < MIN_LOAD:
+    if load and load < MIN_LOAD:
         raise InputError(f"must be above 0 (at least {MIN_LOAD:g}), not {value}")
     if load > MAX_LOAD:
         hint = f"; for {load:g}% write {load / 100:g} or {load:g}%" if load <= 100 else ""
@@ -90,8 +99,7 @@ def _parsed(parse: Callable[[Any], object]) -> BeforeValidator:
 Count = Annotated[int, _parsed(parse_count)]
 Size = Annotated[int, _parsed(parse_bytes)]
 Fraction = Annotated[float, _parsed(parse_fraction)]
-Time = Annotated[str, _parsed(partial(_time, MAX_TIME_PS))]
-Duration = Annotated[str, _parsed(partial(_time, parse_time_ps(MAX_DURATION)))]
+Time = Annotated[str, _parsed(_time)]
 FileOrName = Annotated[str, _parsed(_path)]
 
 
@@ -103,22 +111,28 @@ class Config(BaseModel):
     scheduler: Annotated[str, _parsed(_scheduler)] = "qps-tor"
     backend: Annotated[str, _one_of(*BACKENDS)] = "compiled"
     seed: Count = Field(1, ge=0, lt=2**32)
-    duration: Duration | None = None
-    drain: Duration | None = None
+    duration: Time | None = None
+    drain: Time | None = None
     max_live_flows: Count = Field(100_000_000, ge=1, le=1_000_000_000)
 
     workload: FileOrName = "hadoop"
     load: Annotated[float, _parsed(_load)] = 0.7
     speedup: Annotated[float, _parsed(_speedup)] = Field(1.0, ge=1, le=100)
-    pattern: Annotated[str, _one_of(*PATTERNS)] = "uniform"
+    pattern: Annotated[str, _parsed(_pattern)] = "uniform"
     hot_fraction: Fraction = Field(0.125, gt=0, lt=1)
     hot_share: Fraction = Field(0.25, ge=0, le=1)
     incast_degree: Count = Field(32, ge=1)
-    incast_period: Duration = "100us"
+    incast_period: Time = "100us"
     burst_bytes: Size = Field(64_000, ge=1, le=MAX_FLOW_BYTES)
 
+    job: Annotated[str, _one_of(*COLLECTIVES)] | None = None
+    job_bytes: Size = Field(100_000_000, ge=1, le=MAX_FLOW_BYTES)
+    job_ranks: Count | None = Field(None, ge=2)
+    job_iterations: Count = Field(1, ge=1, le=1_000_000)
+    job_compute: Time = format_time(0)
+
     flows: FileOrName | None = None
-    hosts_per_tor: Count | None = Field(None, ge=1)
+    hosts_per_tor: Count | None = Field(None, ge=1, le=MAX_HOSTS_PER_TOR)
     flow_format: Annotated[str, _one_of(*FLOW_FORMATS)] | None = None
     time_unit: str | None = None
     cdf_format: Annotated[str, _one_of(*CDF_FORMATS)] | None = None
@@ -165,17 +179,25 @@ class Config(BaseModel):
     def __init__(self, /, **settings: Any) -> None:
         for key in settings:
             check_key(key)
+        if settings.get("job"):
+            # A job runs alone unless it is given a load to run beside.
+            settings.setdefault("load", 0)
         try:
             super().__init__(**settings)
         except ValidationError as error:
             raise _explain(error) from None
 
     def with_changes(self, **changes: Any) -> "Config":
-        return Config(**self.model_dump() | changes)
+        settings = self.model_dump()
+        has_default_load = self.load == (0 if self.job else Config.model_fields["load"].default)
+        if has_default_load and bool(changes.get("job", self.job)) != bool(self.job):
+            del settings["load"]
+        return Config(**settings | changes)
 
     def input_files(self) -> list[Path]:
         """The files that the run reads."""
-        paths = [Path(name) for key in PATH_KEYS if (name := getattr(self, key))]
+        keys = [key for key in PATH_KEYS if key != "pattern" or self.pattern not in PATTERNS]
+        paths = [Path(name) for key in keys if (name := getattr(self, key))]
         return [path for path in paths if isfile(path)]
 
     def part(self, kind: type[Part]) -> Part:
@@ -189,9 +211,20 @@ class Config(BaseModel):
 
     def idle_settings(self) -> list[str]:
         """Warnings about those that were given, and do not apply to this source of flows."""
-        keys, when = (_GENERATOR_KEYS, "with") if self.flows else (_FILE_KEYS, "without")
-        given = [key for key in keys if getattr(self, key) != Config.model_fields[key].default]
-        return [f"{key} has no effect {when} a flow file" for key in given]
+        has_hosts = self.flows or self.job or self.pattern not in PATTERNS
+        is_alone = self.job and not self.load
+        return [
+            f"{key} has no effect {when}"
+            for keys, is_idle, when in (
+                (_GENERATOR_KEYS, self.flows, "with a flow file"),
+                (("hosts_per_tor",), not has_hosts, "without a flow file, a job or a matrix"),
+                (_FILE_KEYS, not self.flows, "without a flow file"),
+                (_JOB_KEYS, not self.job, "without --job"),
+                (("workload", "pattern"), is_alone, "on a job without a load"),
+            )
+            for key in keys
+            if is_idle and getattr(self, key) != Config.model_fields[key].default
+        ]
 
     @property
     def params(self) -> Params:
@@ -219,9 +252,13 @@ class Config(BaseModel):
         repaired_first = self.repair_at and parse_time_ps(self.repair_at) <= parse_time_ps(
             self.fail_at
         )
+        hosts = self.tors * (self.hosts_per_tor or 1)
         only_qps = f"needs one of the schedulers {', '.join(VARIANTS)}"
         for key, is_wrong, cause in (
             ("duration", self.duration == format_time(0), "must be above 0"),
+            ("load", not self.load and not self.job, "must be above 0, unless there is a job"),
+            ("job", self.job and self.flows, "cannot run beside a flow file"),
+            ("job_ranks", (self.job_ranks or 0) > hosts, f"is above the {hosts:,} hosts there are"),
             ("incast_period", self.incast_period == format_time(0), "must be above 0"),
             ("backend", self.backend == "rtl" and not scheduler.is_qps, f"rtl {only_qps}"),
             (
@@ -249,7 +286,7 @@ class Config(BaseModel):
 
 
 _TIMES = ("propagation", "guard", "interval", "slot", "queue_lead")
-TIME_KEYS = (*_TIMES, "duration", "drain", "incast_period", "fail_at", "repair_at")
+TIME_KEYS = (*_TIMES, "duration", "drain", "incast_period", "job_compute", "fail_at", "repair_at")
 _PARAMS = {key: key for key in Config.model_fields if hasattr(Params, key)} | {
     "link_rate": "link_gbps"
 }

@@ -9,15 +9,17 @@ from typing import Any
 from ..golden_model.errors import InputError
 from .config import PATH_KEYS, Config, SettingError
 from .control.registry import SCHEDULERS
+from .traffic.patterns import PATTERNS
 from .traffic.readers.names import check_workload
 from .traffic.workloads import WORKLOADS
 
 
-def _beside(folder: Path, value: Any) -> Any:
+def _beside(folder: Path, key: str, value: Any) -> Any:
     """A file that a configuration names is looked for beside it first."""
     if isinstance(value, list):
-        return [_beside(folder, item) for item in value]
-    if isinstance(value, str) and value not in (*SCHEDULERS, *WORKLOADS) and isfile(folder / value):
+        return [_beside(folder, key, item) for item in value]
+    names = PATTERNS if key == "pattern" else (*SCHEDULERS, *WORKLOADS)
+    if isinstance(value, str) and value not in names and isfile(folder / value):
         return str(folder / value)
     return value
 
@@ -28,6 +30,8 @@ def check_inputs(config: Config) -> None:
         check_workload(config.workload)
     except InputError as error:
         raise SettingError(str(error), "workload") from None
+    if config.pattern not in PATTERNS and not exists(config.pattern):
+        raise SettingError(f"cannot read {config.pattern}: no such file", "pattern")
     if config.flows and not exists(config.flows):
         raise SettingError(f"cannot read {config.flows}: no such file", "flows")
 
@@ -47,7 +51,7 @@ def merged_settings(path: Path | None, overrides: dict[str, Any]) -> Iterator[di
         for key, value in content.items() if isinstance(content, dict) else [(name, content)]:
             if key in values:
                 raise InputError(f"{file.place(key)}: {key} is set twice")
-            values[key] = _beside(path.parent, value) if key in PATH_KEYS else value
+            values[key] = _beside(path.parent, key, value) if key in PATH_KEYS else value
     try:
         yield values | overrides
     except SettingError as error:

@@ -42,6 +42,17 @@ class LinkChange(BaseModel):
     known_after_us: float | None
 
 
+class JobPart(BaseModel):
+    """An iteration or a coflow. A time that never came is None."""
+
+    model_config = ConfigDict(frozen=True)
+
+    name: str
+    start_us: float | None
+    time_us: float | None
+    bound_us: float
+
+
 class Result(BaseModel):
     """docs/simulator.md defines each figure. One that no finished flow backs is None."""
 
@@ -67,6 +78,9 @@ class Result(BaseModel):
     dead_port_bytes: int = 0
     false_alarms: int = 0
     link_changes: tuple[LinkChange, ...] = ()
+    job_time_us: float | None = None
+    job_bound_us: float | None = None
+    job_parts: tuple[JobPart, ...] = ()
     measured_us: float
     epoch_us: float
     epochs: int

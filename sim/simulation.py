@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .. import __version__
 from ..golden_model.errors import CheckFailed, InputError
@@ -19,11 +19,21 @@ from .fabric.pool import Pool, Queueing
 from .fabric.two_hop import TwoHop
 from .fingerprint import model_fingerprint
 from .measure.ledger import Ledger
-from .result import LinkChange, Result
+from .result import JobPart, LinkChange, Result
 from .traffic.arrivals import batches
 from .traffic.flows import NEVER
+from .traffic.jobs.engine import JobLinks
+from .traffic.jobs.run import JobRun, Outcome
 from .traffic.patterns import Traffic
-from .traffic.source import FlowFile, Sizes, Source, generated_source, open_flow_file
+from .traffic.source import (
+    BuiltInJob,
+    FlowFile,
+    Sizes,
+    Source,
+    built_in_job_source,
+    generated_source,
+    open_flow_file,
+)
 from .units import parse_time_ps
 
 
@@ -31,7 +41,7 @@ class Progress(NamedTuple):
     simulated_ps: int
     """Since the start of the measurement."""
     duration_ps: int
-    """For which flows arrive."""
+    """For which flows arrive; for a whole job, its bound."""
     live_flows: int
 
 
@@ -73,7 +83,11 @@ def _refuse_to_overwrite_input(config: Config, output: Path) -> None:
 
 
 def open_source(config: Config, stack: ExitStack) -> Source:
-    if config.flows is None:
+    if config.job:
+        source = built_in_job_source(
+            config.part(BuiltInJob), config.part(Traffic), config.part(Sizes)
+        )
+    elif config.flows is None:
         source = generated_source(config.part(Traffic), config.part(Sizes))
     else:
         source = stack.enter_context(open_flow_file(config.part(FlowFile)))
@@ -108,19 +122,27 @@ def run_network(
     control_plane: Callable[[Setup], ControlPlane] | None = None,
 ) -> Result:
     """`control_plane`, for the benches, takes the place of the scheduler that `config` names."""
+    params, end_ps = config.params, source.origin_ps + source.duration_ps
+    horizon_ps = NEVER if source.is_whole_trace else end_ps
+    stop_ps = end_ps + parse_time_ps(config.drain) if config.drain else NEVER
+    links = JobLinks(params.propagation_ps, params.link_gbps, params.planes)
+    job = JobRun(source.job, links, min(horizon_ps, stop_ps)) if source.job else None
     network = _network(config, source.origin_ps, control_plane)
-    pool, end_ps = network.pool, source.origin_ps + source.duration_ps
+    pool, expected_ps = network.pool, source.duration_ps
+    if job:
+        network.add_job(job, ends_arrivals=source.is_whole_trace)
+        expected_ps = job.bounds.job_ps if source.is_whole_trace else expected_ps
     totals = network.run(
-        batches(source.chunks, end_ps, config.params.epoch_ps, pool.most_flows),
-        horizon_ps=NEVER if source.is_whole_trace else end_ps,
-        stop_ps=end_ps + parse_time_ps(config.drain) if config.drain else NEVER,
+        batches(source.chunks, min(horizon_ps, stop_ps), params.epoch_ps, pool.most_flows),
+        horizon_ps,
+        stop_ps,
         on_finished=ledger.add_finished,
         report=lambda now_ps: progress(
-            Progress(max(now_ps - source.origin_ps, 0), source.duration_ps, pool.live_flows)
+            Progress(max(now_ps - source.origin_ps, 0), expected_ps, pool.live_flows)
         ),
     )
     _close_books(totals, network, ledger)
-    return _result(config, source, totals, network, ledger)
+    return _result(config, source, totals, network, ledger, job.outcome() if job else None)
 
 
 def _close_books(totals: Totals, network: Network, ledger: Ledger) -> None:
@@ -155,17 +177,42 @@ def _link_changes(links: Links, epoch_ps: int, origin_ps: int) -> tuple[LinkChan
     )
 
 
+def _job_figures(job: Outcome) -> dict[str, Any]:
+    def microseconds(time_ps: int | None) -> Any:
+        return None if time_ps is None else time_ps / 1e6
+
+    return {
+        "job_time_us": microseconds(job.time_ps),
+        "job_bound_us": microseconds(job.bound_ps),
+        "job_parts": [
+            JobPart(
+                name=part.name,
+                start_us=microseconds(part.start_ps),
+                time_us=microseconds(part.time_ps),
+                bound_us=microseconds(part.bound_ps),
+            )
+            for part in job.parts
+        ],
+    }
+
+
 def _result(
-    config: Config, source: Source, totals: Totals, network: Network, ledger: Ledger
+    config: Config,
+    source: Source,
+    totals: Totals,
+    network: Network,
+    ledger: Ledger,
+    job: Outcome | None,
 ) -> Result:
     params = config.params
     measured_ps = source.duration_ps
     if source.is_whole_trace:
-        measured_ps = max(measured_ps, ledger.last_delivery_ps - source.origin_ps)
+        job_ps = (job and job.time_ps) or 0
+        measured_ps = max(measured_ps, ledger.last_delivery_ps - source.origin_ps, job_ps)
     capacity_bytes = config.part(Traffic).capacity_bytes_per_ps * measured_ps
     slots = params.tors * params.planes * -(-measured_ps // params.epoch_ps)
     matched = totals.matched_in_time_ports
-    warnings = source.warnings
+    warnings = source.warnings + (job.warnings if job else ())
     if (left_out := source.trace_flows - ledger.flows) > 0:
         warnings += (f"{left_out:,} flows start after the duration, and were left out",)
     if ledger.unfinished_flows:
@@ -178,7 +225,7 @@ def _result(
         goodput=totals.delivered_in_time_bytes / capacity_bytes,
         flows=ledger.flows,
         unfinished_flows=ledger.unfinished_flows,
-        intra_rack_flows=source.intra_rack_flows,
+        intra_rack_flows=(job or source).intra_rack_flows,
         matched_fraction=None if matched is None else min(matched / slots, 1),
         counters=network.control.counters(),
         dead_port_bytes=network.links.dead_port_bytes,
@@ -194,4 +241,5 @@ def _result(
         version=__version__,
         code_fingerprint=model_fingerprint(),
         **ledger.metrics.summary(),
+        **(_job_figures(job) if job else {}),
     )

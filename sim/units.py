@@ -127,6 +127,8 @@ def parse_fraction(value: Quantity) -> float:
 
 
 def parse_count(value: Quantity) -> int:
+    if isinstance(value, str) and value.isdecimal() and len(value) < _MAX_CHARACTERS:
+        return int(value)
     number, unit = _split(value, "a whole number", "128")
     if unit or number.denominator != 1:
         raise InputError(f"{value!r} is not a whole number")

@@ -70,7 +70,7 @@ def test_flags_override_a_file_whose_paths_are_relative_to_it(call, tmp_path):
         (["run", "--knockout=0"], "knockout"),
         (["run", "--duration=30"], "unit"),
         (["run", "--duration=0"], "above 0"),
-        (["run", "--duration=1e6s"], "1000s"),
+        (["run", "--duration=1e6s"], "100000s"),
         (["run", "--scheduler=negotaitor"], "did you mean 'negotiator'"),
         (["run", "--scheduler=missing.py"], "does not exist"),
         (["run", "--workload=hadop"], "hadoop"),

@@ -33,6 +33,11 @@ STATE = np.dtype(
             "delivered_in_time_bytes",
             "matched_in_time_ports",
             "detail",  # The places that are needed, or the verdict on a matching.
+            # The rest is shared with a job's carry stage; see closed_loop.py.
+            "until_ps",  # Up to which the present call admits flows.
+            "job_start_ps",  # No flow of the job starts sooner, unless a delivery releases it.
+            "job_flows_left",
+            "arrivals_end_ps",  # The arrivals from then on are dropped.
         )
     ]
 )
@@ -111,9 +116,10 @@ def run_epochs(clock: Clock, most_epochs: int) -> int:
 
 @inlined
 def next_start_ps(clock: Clock, state: Any) -> int:
+    start_ps = clock.following_ps
     if state["admitted"] < len(clock.starts_ps):
-        return clock.starts_ps[state["admitted"]]
-    return clock.following_ps
+        start_ps = clock.starts_ps[state["admitted"]]
+    return min(start_ps if start_ps < state["arrivals_end_ps"] else NEVER, state["job_start_ps"])
 
 
 @inlined
@@ -144,6 +150,7 @@ def check_supplies(clock: Clock, state: Any, live: int) -> int:
         return OVERLOADED
     if clock.following_ps <= end_ps:
         return NEEDS_FLOWS
+    arriving += state["job_flows_left"]
     state["detail"] = arriving + room.places_per_epoch + room.places_per_flow * (live + arriving)
     return NEEDS_PLACES if state["detail"] > clock.counts[SPARE] else GOES_ON
 
@@ -193,6 +200,7 @@ def carry(
         tick = ticks_in_time if is_cut else end_tick
         time_ps = start_ps + timing.tick_edges_ps[tick] if is_cut else until_ps
         first_flow, end_flow = state["admitted"], count_until(clock.starts_ps, time_ps)
+        state["until_ps"] = time_ps
         call(clock.stages.carry, start_ps, first_tick, tick, first_flow, end_flow)
         state["admitted"] = end_flow
         if tick <= ticks_in_time:

@@ -12,8 +12,10 @@ from ..background import Lane, other_threads
 from ..control.interface import ControlPlane, settling_epochs
 from ..jit import Stage, nothing
 from ..traffic.arrivals import Batch
-from ..traffic.flows import Flows
+from ..traffic.flows import NEVER, Flows
+from ..traffic.jobs.run import JobRun
 from . import clock
+from .closed_loop import ClosedLoop
 from .links import Links
 from .pool import Pool
 from .queues import Queues, read_queues
@@ -62,6 +64,12 @@ class Network:
         self._schedule.add_rotation(control.rotation)
         self._state = np.zeros(1, clock.STATE)
         self._state["epoch"], self._state["idle_epochs"] = -1, settling_epochs(params)
+        self._state["job_start_ps"] = self._state["arrivals_end_ps"] = NEVER
+        self._job: ClosedLoop | None = None
+
+    def add_job(self, job: JobRun, *, ends_arrivals: bool) -> None:
+        edges_ps = self.plane.tick_edges_ps
+        self._job = ClosedLoop(job, self._state, edges_ps, ends_background=ends_arrivals)
 
     def run(
         self,
@@ -99,7 +107,7 @@ class Network:
         is_matched = state["epochs"] and not self.control.rotation
         return Totals(
             int(state["epochs"]),
-            offered_bytes,
+            self._job.offered_bytes if self._job else offered_bytes,
             int(state["delivered_in_time_bytes"]),
             int(state["matched_in_time_ports"]) if is_matched else None,
             self._schedule.digest,
@@ -132,6 +140,11 @@ class Network:
         no_starts = np.zeros(0, np.int64)
         return clock.Clock(timing, stages, room, self._state, pool.queues.counts, no_starts, 0)
 
+    def _carry_stage(self, arrivals: Flows) -> Stage:
+        if self._job:
+            return self._job.carry_stage(self.plane.carry_stage, self.pool.queues, arrivals)
+        return self.plane.carry_stage(self.pool.queues, arrivals)
+
     def _run_batch(self, template: clock.Clock, batch: Batch, hand_over: Callable[[], None]) -> int:
         state = self._state[0]
         state["admitted"] = 0
@@ -139,7 +152,7 @@ class Network:
             starts_ps=batch.flows.start_ps, following_ps=batch.following_ps
         )
         while True:
-            carry = self.plane.carry_stage(self.pool.queues, batch.flows)
+            carry = self._carry_stage(batch.flows)
             started, epochs = time.perf_counter(), state["epochs"]
             status = clock.run_epochs(
                 template._replace(stages=template.stages._replace(carry=carry)),

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
 
 from ...files import atomic_path
 from .groups import Metric, estimate, group_by
@@ -27,6 +27,7 @@ class Layout(NamedTuple):
     x: Callable[[Any], float | str]
     panel: Callable[[Any], str]
     series: Callable[[Any], str]
+    x_is_size: bool = False
 
 
 def _plain_number(value: float, _position: int) -> str:
@@ -81,6 +82,9 @@ def save_figure(
                 for name, series in group_by(runs, layout.series).items():
                     lines[name] = _draw_line(axes, series, layout, metric, styles[name])
                 _style_axes(axes, metric)
+                if layout.x_is_size:
+                    axes.set_xscale("log")
+                    axes.xaxis.set_major_formatter(EngFormatter("B"))
                 grid[row, 0].set_ylabel(metric.label)
             grid[0, column].set_title(title)
             grid[-1, column].set_xlabel(layout.x_label)

@@ -34,6 +34,13 @@ LARGEST_FCT = Metric(
 )
 SLOWDOWN = Metric("Slowdown", attrgetter("slowdown_mean"))
 FAIRNESS = Metric("Fairness", attrgetter("fairness"), 3, logarithmic=False)
+JOB_TIME = Metric("Job time (µs)", attrgetter("job_time_us"))
+JOB_BOUND = Metric("Bound (µs)", attrgetter("job_bound_us"))
+OVER_BOUND = Metric(
+    "Job time / bound",
+    lambda result: result.job_time_us and result.job_time_us / result.job_bound_us,
+    2,
+)
 UNFINISHED = Metric("Unfinished", attrgetter("unfinished_flows"), 0)
 
 
@@ -64,6 +71,10 @@ def swept_keys(results: list[Result]) -> list[str]:
     return [key for key in varying_keys([result.config for result in results]) if key != "seed"]
 
 
+def has_jobs(results: list[Result]) -> bool:
+    return any(result.job_bound_us is not None for result in results)
+
+
 def cell(metric: Metric, runs: list[Result]) -> str:
     mean, margin = estimate(map(metric.read, runs))
     if math.isnan(mean):
@@ -74,6 +85,8 @@ def cell(metric: Metric, runs: list[Result]) -> str:
 def summary_table(results: list[Result]) -> Table:
     keys = swept_keys(results)
     metrics = [MEAN_FCT, GOODPUT, P99_FCT, MICE_P99_FCT, LARGEST_FCT, SLOWDOWN, FAIRNESS]
+    if has_jobs(results):
+        metrics = [JOB_TIME, JOB_BOUND, OVER_BOUND, MEAN_FCT, GOODPUT, P99_FCT]
     if any(result.unfinished_flows for result in results):
         metrics.append(UNFINISHED)
     groups = group_by(results, lambda result: tuple(getattr(result.config, key) for key in keys))

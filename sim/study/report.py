@@ -12,10 +12,13 @@ from ..units import parse_time_ps
 from .figures import Layout, save_figure
 from .groups import (
     GOODPUT,
+    JOB_TIME,
     MEAN_FCT,
     MICE_P99_FCT,
+    OVER_BOUND,
     P99_FCT,
     Metric,
+    has_jobs,
     summary_table,
     swept_keys,
 )
@@ -23,7 +26,7 @@ from .page import Section, provenance, write_page
 from .store import Store
 from .table import Table, results_csv, sizes_csv
 
-_PANEL_KEYS = ("workload", "pattern", "flows")
+_PANEL_KEYS = ("workload", "pattern", "flows", "job")
 
 
 class SizedRun(NamedTuple):
@@ -60,6 +63,7 @@ def _layout(results: list[Result], x_key: str) -> Layout:
         lambda run: _position(run.config, x_key) if is_number else str(getattr(run.config, x_key)),
         panel=_label([key for key in keys if key in _PANEL_KEYS]),
         series=_label([key for key in keys if key not in _PANEL_KEYS]),
+        x_is_size=x_key == "job_bytes",
     )
 
 
@@ -77,7 +81,9 @@ def _size_name(size: SizeClass) -> str:
 
 def size_figure(stem: Path, results: list[Result], layout: Layout) -> Path:
     runs = [SizedRun(each.config, size) for each in results for size in each.by_size]
-    by_size = layout._replace(x_label="Flow size", x=lambda run: _size_name(run.size))
+    by_size = layout._replace(
+        x_label="Flow size", x=lambda run: _size_name(run.size), x_is_size=False
+    )
     return save_figure(stem, runs, by_size, _SIZE_METRICS)
 
 
@@ -121,6 +127,10 @@ def write_report(folder: Path, output: Path, x_key: str | None = None) -> tuple[
             table=Table(["setting", "value"], [[key, str(value)] for key, value in fixed.items()]),
         ),
     ]
+    if has_jobs(results):
+        text = "The bound is the critical path, or the busiest ToR's bytes at its full rate."
+        figure = save_figure(output / "jobs", results, layout, (JOB_TIME, OVER_BOUND))
+        sections.insert(0, Section("Job time", text, figure))
     lead = provenance(results) + f" {missing} more have not finished." * bool(missing)
     write_text(output / "results.csv", results_csv(results))
     write_text(output / "by_size.csv", sizes_csv(results))

@@ -8,7 +8,7 @@ from ..config import TIME_KEYS, Config
 from ..result import Result
 from ..units import parse_time_ps
 
-_NOT_COLUMNS = {"by_size", "counters", "config", "warnings", "link_changes"}
+_NOT_COLUMNS = {"by_size", "counters", "config", "job_parts", "warnings", "link_changes"}
 _RATIOS = {"load", "offered_load", "goodput"}
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from ...golden_model.arrays import Ints
 from .arrivals import Arrivals
 from .flows import MAX_TIME_PS, Flows
-from .poisson import SizeTable, fill_flows
+from .poisson import Floats, SizeTable, fill_flows
 from .workloads import SizeDistribution
 
 _CHUNK_FLOWS = 1 << 14
@@ -34,6 +34,7 @@ class Traffic(NamedTuple):
     duration_ps: int | None
     load: float
     pattern: str
+    hosts_per_tor: int | None
     hot_fraction: float
     hot_share: float
     incast_degree: int
@@ -84,6 +85,17 @@ def _skewed(traffic: Traffic, distribution: SizeDistribution) -> Iterator[Flows]
         loops = flows.src == flows.dst
         shifts = random.integers(1, traffic.tors, np.count_nonzero(loops))
         flows.dst[loops] = (flows.dst[loops] + shifts) % traffic.tors
+        yield flows
+
+
+def weighted_flows(
+    traffic: Traffic, distribution: SizeDistribution, shares: Floats
+) -> Iterator[Flows]:
+    """`shares[src, dst]` is the probability of each pair."""
+    cumulative, random = shares.cumsum(), traffic.random()
+    for flows in poisson_flows(traffic, distribution):
+        pairs = cumulative.searchsorted(random.random(len(flows.src)) * cumulative[-1], "right")
+        flows.src[:], flows.dst[:] = np.divmod(pairs, traffic.tors)
         yield flows
 
 

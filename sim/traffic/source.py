@@ -1,4 +1,4 @@
-"""Where a run's flows come from: a generator or a file."""
+"""Where a run's flows come from: a generator, a file or a job."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,7 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .flows import Flows
-from .patterns import PACED, PATTERNS, Traffic
+from .jobs.collectives import collective_job
+from .jobs.graph import Job
+from .patterns import PACED, PATTERNS, Traffic, weighted_flows
+from .workloads import SizeDistribution
 
 DEFAULT_DURATION_PS = 30 * 10**9
 
@@ -30,6 +33,14 @@ class FlowFile(NamedTuple):
     size_unit: str | None
 
 
+class BuiltInJob(NamedTuple):
+    job: str
+    job_bytes: int
+    job_ranks: int | None
+    job_iterations: int
+    job_compute_ps: int
+
+
 class Source(NamedTuple):
     chunks: Iterator[Flows]
     origin_ps: int
@@ -40,11 +51,13 @@ class Source(NamedTuple):
     trace_flows: int = 0
     intra_rack_flows: int = 0
     is_whole_trace: bool = False
+    job: Job | None = None
+    """Beside the flows of `chunks`."""
 
 
 @contextmanager
 def open_flow_file(file: FlowFile) -> Iterator[Source]:
-    from .readers.trace import open_trace
+    from .readers.trace import JobFile, open_trace
 
     with open_trace(
         Path(file.flows),
@@ -54,6 +67,9 @@ def open_flow_file(file: FlowFile) -> Iterator[Source]:
         time_unit=file.time_unit,
         size_unit=file.size_unit,
     ) as trace:
+        if isinstance(trace, JobFile):
+            yield _job_source(trace.job, file.duration_ps, trace.description, trace.warnings)
+            return
         yield Source(
             trace.chunks(),
             trace.first_start_ps,
@@ -64,6 +80,38 @@ def open_flow_file(file: FlowFile) -> Iterator[Source]:
             trace.intra_rack_flows,
             is_whole_trace=file.duration_ps is None,
         )
+
+
+def _job_source(
+    job: Job, duration_ps: int | None, description: str, warnings: tuple[str, ...] = ()
+) -> Source:
+    """Like a list, a whole job lasts at least until its last fixed start."""
+    least_ps = duration_ps or int(job.operations["earliest_ps"].max()) + 1
+    is_whole = duration_ps is None
+    return Source(iter(()), 0, least_ps, description, warnings, is_whole_trace=is_whole, job=job)
+
+
+def built_in_job_source(wanted: BuiltInJob, traffic: Traffic, sizes: Sizes) -> Source:
+    hosts_per_tor = traffic.hosts_per_tor or 1
+    ranks = wanted.job_ranks or traffic.tors * hosts_per_tor
+    job = collective_job(
+        wanted.job,
+        ranks=ranks,
+        hosts_per_tor=hosts_per_tor,
+        size_bytes=wanted.job_bytes,
+        iterations=wanted.job_iterations,
+        compute_ps=wanted.job_compute_ps,
+    )
+    description = f"{wanted.job} of {wanted.job_bytes:,} B on {ranks:,} ranks, {job.summary()}"
+    source = _job_source(job, traffic.duration_ps, description)
+    if not traffic.load:
+        return source
+    background = generated_source(traffic, sizes)
+    return source._replace(
+        chunks=background.chunks,
+        description=f"{description}; over {background.description}",
+        warnings=background.warnings,
+    )
 
 
 def generated_source(traffic: Traffic, sizes: Sizes) -> Source:
@@ -77,10 +125,30 @@ def generated_source(traffic: Traffic, sizes: Sizes) -> Source:
     )
     is_paced = traffic.pattern in PACED
     description = f"flows of {traffic.burst_bytes:,} B" if is_paced else workload.description
+    chunks, pattern, warnings = _pattern(traffic, workload.distribution)
     return Source(
-        PATTERNS[traffic.pattern](traffic, workload.distribution),
+        chunks,
         0,
         traffic.duration_ps or DEFAULT_DURATION_PS,
-        f"{description}; {traffic.pattern} pattern at load {traffic.load:g}",
-        workload.warnings,
+        f"{description}; {pattern} at load {traffic.load:g}",
+        (*workload.warnings, *warnings),
     )
+
+
+def _pattern(
+    traffic: Traffic, distribution: SizeDistribution
+) -> tuple[Iterator[Flows], str, tuple[str, ...]]:
+    """The flows, what to call their pattern, and warnings."""
+    if traffic.pattern in PATTERNS:
+        return PATTERNS[traffic.pattern](traffic, distribution), f"{traffic.pattern} pattern", ()
+    from .readers.matrix import read_matrix
+
+    path = Path(traffic.pattern)
+    shares, description, warnings = read_matrix(path, traffic.tors, traffic.hosts_per_tor or 1)
+    most_load = traffic.tors * max(shares.sum(axis).max() for axis in (0, 1)) / traffic.speedup
+    if traffic.load * most_load > 1 + 1e-9:
+        warnings += (
+            f"{path}: the busiest ToR is offered {traffic.load * most_load:.3g} times its "
+            f"capacity, which it reaches at load {1 / most_load:.3g}",
+        )
+    return weighted_flows(traffic, distribution, shares), description, warnings

@@ -193,7 +193,6 @@ def test_doubts_are_reported(folder, content, warning):
         ("0->1 start 0 size 5\n0->1 strat 0 size 5", "line 2: .*did you mean 'start'"),
         ("0->1 start 0 size 5\n0->1 start 0", "line 2: the size is missing"),
         ("0->1 start 0 size 0", "line 1: size 0 is htsim's endless flow"),
-        ("0->1 id 1 trigger 1 size 5", "line 1: flows that wait for a trigger"),
         ("0->1 start 0 size 5 size 6", "line 1: the size is given twice"),
         ('src,dst,bytes,start_ns,note\n0,1,5,0,"a\nb"\n0,1,x,0,', "line 4: the size 'x'"),
         (HEADER + "server_0,rack_1,5,0", "line 2: the dst 'rack_1' is not a number"),

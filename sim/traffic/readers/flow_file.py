@@ -10,6 +10,7 @@ import numpy as np
 
 from ....golden_model.errors import InputError
 from ...units import TIME_UNITS_PS, parse_count
+from ..jobs.graph import check_size
 from . import table
 from .flow_values import Flow, FlowRules
 from .registry import FLOW_FORMATS
@@ -23,6 +24,16 @@ class Count(NamedTuple):
 
     line: int
     flows: int
+    noun: str = "flows"
+
+    def ignore_rest(self, file: "FlowFile", line: int) -> None:
+        because = f"because line {self.line} counts {self.flows:,} {self.noun}"
+        file.warn(f"this line and the rest are ignored, {because}", line)
+
+    def check_reached(self, file: "FlowFile", found: int) -> None:
+        if found < self.flows:
+            cause = f"counts {self.flows:,} {self.noun}, but {found:,} follow"
+            raise error_at(file.path, self.line, f"{cause}; is the file cut short?")
 
 
 @dataclass
@@ -56,6 +67,12 @@ class FlowFile:
             unit_ps=unit_ps or TIME_UNITS_PS[known.time_unit],
             unit_bytes=self.given_unit_bytes or own_bytes or known.unit_bytes or 1,
         )
+
+    def check_size(self, operations: int) -> None:
+        try:
+            check_size(operations)
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from None
 
     def read_count(self, line: int, cell: str) -> Count:
         with located(self.path, line):
@@ -99,11 +116,7 @@ def read_rows(
         yield flows if is_flow.all() else flows.compress(is_flow)
         done += int(np.count_nonzero(is_flow))
         if count and len(beyond):
-            because = f"because line {count.line} counts {count.flows:,} flows"
-            file.warn(
-                f"this line and the rest are ignored, {because}", block.first_line + beyond[0]
-            )
+            count.ignore_rest(file, block.first_line + beyond[0])
             return
-    if count and done < count.flows:
-        cause = f"counts {count.flows:,} flows, but {done:,} follow; is the file cut short?"
-        raise error_at(file.path, count.line, cause)
+    if count:
+        count.check_reached(file, done)

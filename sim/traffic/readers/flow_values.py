@@ -125,7 +125,12 @@ class FlowRules:
 
     def read_exactly(self, cells: Sequence[str]) -> Flow:
         src, dst, size, start = cells
-        return self._tor(src, "src"), self._tor(dst, "dst"), self._size(size), self._start(start)
+        return (
+            self.tor(src, "src"),
+            self.tor(dst, "dst"),
+            self.size_bytes(size),
+            self.start_ps(start),
+        )
 
     def read_doubles(
         self, columns: Sequence[NDArray[np.float64]], read_row: Callable[[int], Flow]
@@ -155,12 +160,19 @@ class FlowRules:
     def hosts(self) -> int:
         return self.tors * self.hosts_per_tor
 
-    def _tor(self, cell: str, what: str) -> int:
+    def tor(self, cell: str, what: str) -> int:
+        return self.host(cell, what) // self.hosts_per_tor
+
+    def host(self, cell: str, what: str) -> int:
         host = self.style.read(cell.removeprefix(self.host_prefix), what, {}, 1)
         if host.denominator != 1:
             raise InputError(f"the {what} {cell} is not a whole number")
+        self.check_host(int(host), what)
+        return int(host)
+
+    def check_host(self, host: int, what: str) -> None:
         if host < self.hosts:
-            return int(host) // self.hosts_per_tor
+            return
         network, advice = (
             f"{self.tors} ToRs",
             "raise --tors, or give --hosts-per-tor if it is a host",
@@ -169,10 +181,10 @@ class FlowRules:
             network += f" of {self.hosts_per_tor} hosts"
             advice = "raise --tors or --hosts-per-tor"
         raise InputError(
-            f"the {what} {cell} is out of range for {network} (0 to {self.hosts - 1}); {advice}"
+            f"the {what} {host} is out of range for {network} (0 to {self.hosts - 1}); {advice}"
         )
 
-    def _size(self, cell: str) -> int:
+    def size_bytes(self, cell: str) -> int:
         size_bytes = self.style.read(cell, "size", SIZE_SPELLINGS, self.unit_bytes)
         if size_bytes.denominator != 1:
             raise InputError(f"the size {cell} is not a whole number of bytes")
@@ -180,7 +192,7 @@ class FlowRules:
             raise InputError(f"the size {cell} is out of range (1 to {MAX_FLOW_BYTES:,} bytes)")
         return int(size_bytes)
 
-    def _start(self, cell: str) -> int:
+    def start_ps(self, cell: str) -> int:
         start_ps = round(self.style.read(cell, "start", TIME_SPELLINGS, self.unit_ps))
         if start_ps > MAX_TIME_PS:
             raise InputError(

@@ -7,23 +7,59 @@ from functools import partial
 import numpy as np
 
 from ....golden_model.errors import InputError, unknown_name
+from ..jobs.graph import Job
 from .flow_file import Count, FlowFile, RowSyntax, read_rows
 from .flow_values import FLOW, Flow, FlowRules
+from .htsim_triggers import TriggeredFlows
 from .scan import scan
 from .spool import Records
-from .table import SPACES, Columns, is_comment, is_number, split_cells
-from .text import excerpt
+from .table import SPACES, Columns, is_comment, is_number, rows_of, split_cells
+from .text import excerpt, located
 
 _KEYS = ("start", "size", "id", "prio", "trigger", "send_done_trigger", "recv_done_trigger")
 _VALUE_IS_OPTIONAL = ("msg", "addon")
 _DECLARATION = re.compile(r"\s*(nodes|connections|triggers?|failures?)\s+([^\s#]+)", re.IGNORECASE)
+_TRIGGERS = re.compile(r"^\s*triggers\s+[1-9]|\btrigger\s+(id\s+)?\d", re.IGNORECASE)
+_NOT_MODELLED = ("prio", *_VALUE_IS_OPTIONAL)
 _MOST_MICROSECONDS = 2**32
 """uet-htsim keeps a start in 32 bits."""
 
 
-def read(file: FlowFile) -> Iterator[Records]:
+def read(file: FlowFile) -> Iterator[Records] | Job:
     first_line, count = _read_preamble(file)
     file.settle_units()
+    has_triggers = any(_TRIGGERS.search(row.text) for row in file.head if not is_comment(row.text))
+    return (_read_job if has_triggers else _read_list)(file, first_line, count)
+
+
+def _read_job(file: FlowFile, first_line: int, count: Count | None) -> Job:
+    file.check_size(count.flows if count else 0)
+    flows = TriggeredFlows(file)
+    ignored: dict[str, int] = {}
+    for line, text in rows_of(file.blocks):
+        words = [] if is_comment(text) else _words(text)
+        if words and words[0].lower() == "trigger":
+            with located(file.path, line):
+                flows.add_trigger(line, words[1:])
+        elif words and line >= first_line and not _DECLARATION.match(text):
+            with located(file.path, line):
+                if count and flows.flows == count.flows:
+                    raise InputError(f"one flow more than the {count.flows:,} of line {count.line}")
+                values = _values(words)
+                flows.add_flow(line, _between_hosts(file.rules, words, values), values)
+            ignored = {key: line for key in _NOT_MODELLED if key in words} | ignored
+            if "trigger" in values and "start" in values:
+                ignored.setdefault("a start beside a trigger", line)
+    if count:
+        count.check_reached(file, flows.flows)
+    for what, line in ignored.items():
+        file.warn(f"{what} is ignored", line)
+    job = flows.job()
+    _doubt_the_unit(file, job.operations["earliest_ps"].max())
+    return job
+
+
+def _read_list(file: FlowFile, first_line: int, count: Count | None) -> Iterator[Records]:
     syntax = RowSyntax(
         partial(_scan, file.rules),
         lambda line: not _DECLARATION.match(line),
@@ -81,13 +117,24 @@ def _places(words: list[str]) -> dict[str, int]:
     return places
 
 
-def _read_flow(rules: FlowRules, text: str) -> Flow:
-    words = _words(text)
+def _values(words: list[str]) -> dict[str, str]:
     values = {key: words[at] for key, at in _places(words).items()}
-    if "trigger" in values:
-        raise InputError("flows that wait for a trigger are not supported; give each a start")
     if values.get("size") == "0":
         raise InputError("size 0 is htsim's endless flow, which has no FCT; give it a size")
+    return values
+
+
+def _between_hosts(rules: FlowRules, words: list[str], values: dict[str, str]) -> Flow:
+    start = "0" if values.get("trigger", "0") != "0" else values.get("start", "")
+    ends = rules.host(words[0], "src"), rules.host(words[2], "dst")
+    return *ends, rules.size_bytes(values.get("size", "")), rules.start_ps(start)
+
+
+def _read_flow(rules: FlowRules, text: str) -> Flow:
+    words = _words(text)
+    values = _values(words)
+    if "trigger" in values:
+        raise InputError("a flow waits for a trigger; count those at the top, as in 'Triggers 1'")
     return rules.read_exactly([words[0], words[2], values.get("size", ""), values.get("start", "")])
 
 

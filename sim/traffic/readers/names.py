@@ -11,6 +11,7 @@ from ..flows import MAX_FLOW_BYTES
 from ..workloads import WORKLOADS
 from .registry import PACKET_BYTES
 
+MAX_HOSTS_PER_TOR = 1_000_000
 INTERPOLATIONS = ("linear", "step")
 SIZE_UNITS = {name: scale for name, scale in SIZE_SPELLINGS.items() if name not in "kmgt"}
 SIZE_UNITS |= dict.fromkeys(("packet", "packets", "pkt", "pkts"), PACKET_BYTES)

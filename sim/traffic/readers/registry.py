@@ -28,7 +28,7 @@ class FlowFormat(NamedTuple):
     mark: str | bytes = ""
     """A pattern that one of the first lines begins with, or the first bytes of a binary file."""
     reader: str = "flow_table"
-    """The module whose `read(file)` gives the flows."""
+    """The module whose `read(file)` gives the flows in batches, or a job."""
 
 
 # Where a file suits several formats, the first of them is taken.
@@ -50,5 +50,18 @@ FLOW_FORMATS = {
     "homa": FlowFormat("HomaSimulation", "src dst bytes gap", "s"),
     "shale": FlowFormat("Shale", "id,src,dst,bytes,start", "s"),
     "trafpy": FlowFormat("TrafPy", unit_bytes=1, mark=r"(?=.*\bsn\b)(?=.*\bdn\b)"),
+    "goal": FlowFormat(
+        "GOAL",
+        time_unit="ns",
+        mark=r"(?i)(.*\*/\s*)?(num_ranks\s*\d|rank\s*\d+\s*\{)",
+        reader="goal",
+    ),
+    "coflow": FlowFormat(
+        "coflow benchmark",
+        time_unit="ms",
+        unit_bytes=2**20,
+        mark=r"\S+(\s+[\d.]+){4,}\s+\d+:[\d.]+(\s|$)",
+        reader="coflow",
+    ),
     "htsim": FlowFormat("htsim", time_unit="ps", mark=r"\d+\s*->\s*\d", reader="htsim"),
 }

@@ -30,7 +30,7 @@ _OPEN_QUOTE = re.compile(r'^(?![ \t]*[#/%])(?:[^"\n]++|"[^"\n]*+")*+(?<![^\s,;|"
 _BROKEN_ROW = re.compile(
     rf'(?={_OPEN_QUOTE.pattern})(?:[^"\n]++|"[^"]*+"(?=[\s,;|"]))*+$', re.MULTILINE
 )
-_PLAIN_NUMBER = re.compile(r"[0-9]{1,20}(?:\.[0-9]{1,20})?")
+PLAIN_NUMBER = re.compile(r"[0-9]{1,20}(?:\.[0-9]{1,20})?(?:[eE](?:-[0-9]|\+?[0-2]?)[0-9])?")
 _YEAR = re.compile(r"(19|20)\d\d")
 _UNIT_WORDS = {*SIZE_SPELLINGS, *TIME_SPELLINGS, "%", "percent", "packets", "id", "unit", "units"}
 
@@ -136,7 +136,7 @@ def find_separator(rows: Sequence[Row]) -> str:
 
 def is_number(cell: str) -> bool:
     return bool(
-        _PLAIN_NUMBER.fullmatch(cell) or read_numeral(cell) or _FAILED_NUMBER.fullmatch(cell)
+        PLAIN_NUMBER.fullmatch(cell) or read_numeral(cell) or _FAILED_NUMBER.fullmatch(cell)
     )
 
 

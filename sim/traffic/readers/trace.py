@@ -8,19 +8,20 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from itertools import chain, islice
 from pathlib import Path
+from typing import NamedTuple
 
 from ....golden_model.errors import InputError
 from ...units import TIME_SPELLINGS, TIME_UNITS_PS, format_time
 from ..flows import MAX_TIME_PS, Flows
+from ..jobs.graph import Job
 from . import table
 from .flow_file import FlowFile
 from .flow_values import FLOW, FlowRules
-from .names import choose, plain_name, size_unit_bytes
+from .names import MAX_HOSTS_PER_TOR, choose, plain_name, size_unit_bytes
 from .registry import FLOW_FORMATS, FlowFormat
 from .spool import Records, Spool, open_spool
 from .text import read_blocks
 
-MAX_HOSTS_PER_TOR = 1_000_000
 _HEAD_BLOCKS = 2
 
 
@@ -42,6 +43,14 @@ class Trace:
             yield Flows(*(records[name].copy() for name in Flows._fields))
 
 
+class JobFile(NamedTuple):
+    """A file in which flows wait for each other, or belong together."""
+
+    job: Job
+    description: str
+    warnings: tuple[str, ...]
+
+
 @contextmanager
 def open_trace(
     path: Path,
@@ -51,7 +60,7 @@ def open_trace(
     flow_format: str | None = None,
     time_unit: str | None = None,
     size_unit: str | None = None,
-) -> Iterator[Trace]:
+) -> Iterator[Trace | JobFile]:
     """Read and check all of `path`. The options override what is recognised in the file."""
     flow_format = choose("--flow-format", flow_format, FLOW_FORMATS)
     if hosts_per_tor is not None and not 1 <= hosts_per_tor <= MAX_HOSTS_PER_TOR:
@@ -63,6 +72,9 @@ def open_trace(
     _recognise(file)
     reader = FLOW_FORMATS.get(file.format, FlowFormat("")).reader
     batches = import_module(f".{reader}", __package__).read(file)
+    if isinstance(batches, Job):
+        yield JobFile(batches, f"{_reading(file)}, {batches.summary()}", tuple(file.warnings))
+        return
     with ExitStack() as stack:
         try:
             trace = _load(file, batches, stack.enter_context(open_spool(FLOW, "start_ps")))
@@ -134,17 +146,20 @@ def _load(file: FlowFile, batches: Iterator[Records], spool: Spool) -> Trace:
     return trace
 
 
-def _describe(trace: Trace, file: FlowFile) -> str:
+def _reading(file: FlowFile) -> str:
     rules = file.rules
     unit = format_time(rules.unit_ps).removeprefix("1")
     sizes = "bytes" if rules.unit_bytes == 1 else f"units of {rules.unit_bytes:,} B"
-    ends = "ToRs" if rules.hosts_per_tor == 1 else f"ToRs of {rules.hosts_per_tor} hosts"
+    return f"{file.path}: {FLOW_FORMATS[file.format].title}, sizes in {sizes}, times in {unit}"
+
+
+def _describe(trace: Trace, file: FlowFile) -> str:
+    hosts = file.rules.hosts_per_tor
+    ends = "ToRs" if hosts == 1 else f"ToRs of {hosts} hosts"
     first, last = format_time(trace.first_start_ps), format_time(trace.last_start_ps)
     starts = f"at {first}" if first == last else f"from {first} to {last}"
-    return (
-        f"{file.path}: {FLOW_FORMATS[file.format].title}, sizes in {sizes}, times in {unit}, "
-        f"{trace.flows:,} flow{'s' * (trace.flows != 1)} between {ends}, starting {starts}"
-    )
+    flows = f"{trace.flows:,} flow{'s' * (trace.flows != 1)}"
+    return f"{_reading(file)}, {flows} between {ends}, starting {starts}"
 
 
 def _doubts(trace: Trace, file: FlowFile, hosts_per_tor: int | None) -> Iterator[str]:

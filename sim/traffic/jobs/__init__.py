@@ -1,0 +1,1 @@
+"""Closed-loop traffic: transfers and computations that wait for each other."""

@@ -1,0 +1,80 @@
+"""A job in one run: checked and bounded beforehand, and summed up afterwards."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....golden_model.arrays import Ints
+from ..flows import NEVER
+from .bounds import find_bounds, spans_of_parts
+from .engine import LAST_END_PS, WORK_LEFT, JobLinks, advance, new_engine
+from .graph import COMPUTE, NONE, TRANSFER, Job
+from .obstacles import name_obstacle
+
+
+class Part(NamedTuple):
+    """An iteration or a coflow. A time is None if it has not come."""
+
+    name: str
+    start_ps: int | None
+    time_ps: int | None
+    bound_ps: int
+
+
+class Outcome(NamedTuple):
+    time_ps: int | None
+    bound_ps: int
+    parts: list[Part]
+    intra_rack_flows: int
+    warnings: tuple[str, ...]
+
+
+class Activities(NamedTuple):
+    """The transfers and computations that have started. An end that has not come is -1."""
+
+    rank: Ints
+    is_computation: Ints
+    start_ps: Ints
+    end_ps: Ints
+
+
+class JobRun:
+    def __init__(self, job: Job, links: JobLinks, cutoff_ps: int = NEVER) -> None:
+        """Raises InputError if the job could not finish on any network."""
+        self.job = job
+        self.bounds = find_bounds(job, links)
+        self.engine = new_engine(job, links, is_ideal=False, cutoff_ps=cutoff_ps)
+        self.flows = int(np.count_nonzero(job.leaves_rack()))
+
+    def outcome(self) -> Outcome:
+        """For when the network has stopped."""
+        job, engine, bounds = self.job, self.engine, self.bounds
+        advance(engine, NEVER)
+        states, is_done = engine.states, not engine.counts[WORK_LEFT]
+        if is_done and not np.array_equal(states["partner"], bounds.partners):
+            # Messages have raced, so the critical path is another one.
+            bounds = find_bounds(job, engine.links, states["partner"])
+        spans = (times.tolist() for times in (*spans_of_parts(job, states), bounds.parts_ps))
+        parts = [
+            Part(
+                name,
+                None if start == NEVER else start,
+                None if end == NEVER else end - start,
+                bound,
+            )
+            for name, start, end, bound in zip(job.parts, *spans, strict=True)
+        ]
+        started = (job.operations["kind"] == TRANSFER) & (states["start_ps"] != NONE)
+        return Outcome(
+            int(engine.counts[LAST_END_PS]) if is_done else None,
+            bounds.job_ps,
+            parts,
+            int(np.count_nonzero(started & ~job.leaves_rack())),
+            () if is_done else (f"the job did not finish: {name_obstacle(job, states)}",),
+        )
+
+    def activities(self) -> Activities:
+        kinds, states = self.job.operations["kind"], self.engine.states
+        shown = (kinds <= COMPUTE) & (states["start_ps"] != NONE)
+        times_ps = states["start_ps"][shown], states["end_ps"][shown]
+        return Activities(self.job.operations["rank"][shown], kinds[shown] == COMPUTE, *times_ps)

@@ -1,0 +1,115 @@
+"""Random graphs on every scheduler, checked from the per-flow output alone."""
+
+from decimal import Decimal
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from runs import REPO, run_with_flows
+
+from qps_tor.sim.config import SCHEDULERS
+
+RANKS = 6
+NETWORKS = [
+    {},
+    {"propagation": "0", "framing": "packed"},
+    {"propagation": "150ns", "queue_lead": "400ns"},
+    {"propagation": "5us"},
+    {"topology": "thin-clos"},
+    {"piggyback": False},
+]
+FAULTS = [{"message_loss": 0.2}, {"failed_links": 3, "fail_at": "3us", "repair_at": "60us"}]
+
+
+@st.composite
+def steps(draw):
+    """(rank, peer, amount, [(earlier step, whether for its start)]); a computation has no peer."""
+    drawn = []
+    for index in range(draw(st.integers(1, 14))):
+        rank = draw(st.integers(0, RANKS - 1))
+        peer = draw(st.sampled_from([None, *[other for other in range(RANKS) if other != rank]]))
+        # Sizes differ in their last digits, by which the output's flows are known.
+        amount = draw(st.integers(0, 5) | st.integers(0, 900)) * 100 + index + 1
+        known = [at for at, step in enumerate(drawn) if rank in step[:2]]
+        waits = draw(st.lists(st.sampled_from(known), max_size=3, unique=True)) if known else []
+        drawn.append(
+            (
+                rank,
+                peer,
+                amount,
+                [(at, drawn[at][0] == rank and draw(st.booleans())) for at in waits],
+            )
+        )
+    return drawn
+
+
+def as_goal(drawn):
+    blocks = [[] for _ in range(RANKS)]
+    for index, (rank, peer, amount, waits) in enumerate(drawn):
+        if peer is None:
+            blocks[rank].append(f"s{index}: calc {amount} cpu {index}")
+        else:
+            blocks[rank].append(f"s{index}: send {amount}b to {peer} tag {index}")
+            blocks[peer].append(f"s{index}: recv {amount}b from {rank} tag {index}")
+        blocks[rank] += [f"s{index} {'i' * for_start}requires s{at}" for at, for_start in waits]
+    texts = (f"rank {rank} {{\n" + "\n".join(lines) + "\n}\n" for rank, lines in enumerate(blocks))
+    return f"num_ranks {RANKS}\n" + "".join(texts)
+
+
+def check(drawn, network):
+    network = {"tors": RANKS, "planes": 2} | network
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "random.goal")
+        path.write_text(as_goal(drawn))
+        result, flows = run_with_flows(flows=path, **network)
+    by_size = {flow.size_bytes: flow for flow in flows}
+    spans_ps = []
+    for _, peer, amount, waits in drawn:
+        due_ps = max((spans_ps[at][not for_start] for at, for_start in waits), default=0)
+        assert peer is None or by_size[amount].start_ps == due_ps
+        spans_ps.append(
+            (due_ps, due_ps + (1000 * amount if peer is None else by_size[amount].fct_ps))
+        )
+    assert result.job_time_us == max(end for _, end in spans_ps) / 1e6
+    assert result.job_time_us >= result.job_bound_us
+    # Faults are timed from a list's first flow, and from a job's time 0.
+    if flows and (flows[0].start_ps == 0 or "fail_at" not in network):
+        assert replayed(flows, network) == flows
+
+
+def replayed(flows, network):
+    return run_with_flows(
+        [(*flow[:3], Decimal(flow.start_ps) / 1000) for flow in flows], **network
+    )[1]
+
+
+@pytest.mark.parametrize("scheduler", SCHEDULERS)
+@settings(max_examples=30)
+@given(steps(), st.data())
+def test_flows_start_when_due_obey_the_bound_and_replay_alike(scheduler, drawn, data):
+    networks = NETWORKS + FAULTS * scheduler.startswith("qps")
+    check(drawn, {"scheduler": scheduler} | data.draw(st.sampled_from(networks)))
+
+
+@pytest.mark.parametrize(
+    "network",
+    [{"backend": "python"}, {"scheduler": str(REPO / "examples" / "longest_queue_first.py")}],
+    ids=["python", "user"],
+)
+@settings(max_examples=5)
+@given(steps())
+def test_the_same_in_python(network, drawn):
+    check(drawn, network)
+
+
+@pytest.mark.parametrize("scheduler", ["qps-tor", "rotornet"])
+def test_a_job_over_background_traffic_replays_alike(scheduler):
+    # Its 1,560 flows start at once, and so do not fit in one round of merging.
+    network = {"scheduler": scheduler, "tors": 40, "planes": 4}
+    _, flows = run_with_flows(
+        job="all-to-all", job_bytes="400kB", job_iterations=2, load=0.3, **network
+    )
+    assert len(flows) > 2 * 1560
+    assert replayed(flows, network) == flows
