@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import NamedTuple
 
 from schedules import write_ring
@@ -85,15 +86,17 @@ class Program(NamedTuple):
         is_run = arguments[0] == "run"
         command = [str(self.python), "-P", "-m", "qps_tor.cli", *arguments, *["--json"] * is_run]
         environment = {**os.environ, **self.variables}
-        started = time.perf_counter()
-        with subprocess.Popen(command, stdout=subprocess.PIPE, env=environment) as process:
-            output = process.stdout.read() if process.stdout else b""
+        with TemporaryFile("w+") as stdout, TemporaryFile("w+") as stderr:
+            started = time.perf_counter()
+            process = subprocess.Popen(command, stdout=stdout, stderr=stderr, env=environment)
             _, status, usage = os.wait4(process.pid, 0)
-        wall_s = time.perf_counter() - started
-        if status:
-            sys.exit(f"error: qps-tor {' '.join(arguments)} failed")
+            wall_s = time.perf_counter() - started
+            stdout.seek(0)
+            stderr.seek(0)
+            if status:
+                sys.exit(f"qps-tor {' '.join(arguments)} failed:\n{stderr.read()}")
+            digest = json.load(stdout)["schedule_digest"] if is_run else None
         peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        digest = json.loads(output)["schedule_digest"] if is_run else None
         return Measurement(wall_s, usage.ru_utime + usage.ru_stime, peak_bytes / 1e6, digest)
 
 

@@ -9,8 +9,6 @@ from tempfile import TemporaryDirectory
 from jobs import JOBS, Measurement, Program, best_of
 from revisions import install, tree_of
 
-from qps_tor.sim.study.table import Table
-
 _RACE_REPEATS = 3
 
 
@@ -70,6 +68,9 @@ def main() -> None:
     if options.against is not None:
         print(f"{options.against} → the working tree, the best of {options.repeats}\n")
     if rows:
+        # Only now, since a child's peak memory counts from what its parent holds.
+        from qps_tor.sim.study.table import Table
+
         print(Table(list(rows[0]), [list(row.values()) for row in rows]).markdown())
 
 
