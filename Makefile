@@ -42,9 +42,9 @@ waves: compiler $(READY) ## Write a trace, and open it in GTKWave
 synth: $(READY) ## Place and route for an ECP5; report speed and area
 	@$(QPS_TOR) synth $(ARGS)
 
-formal: $(READY) ## Prove the safety properties of both variants of the RTL
-	@$(QPS_TOR) formal --scheduler qps-tor $(ARGS)
-	@$(QPS_TOR) formal --scheduler qps-tor-informed $(ARGS)
+formal: $(READY) ## Prove the safety properties of both schedulers, on every kind of network
+	@$(QPS_TOR) formal --every-network --scheduler qps-tor $(ARGS)
+	@$(QPS_TOR) formal --every-network --scheduler qps-tor-informed $(ARGS)
 
 mutate: compiler $(READY) ## Plant bugs in the RTL, and check that the benches catch each
 	@$(QPS_TOR) mutate $(ARGS)

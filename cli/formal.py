@@ -10,13 +10,13 @@ from typer import Argument, Option
 
 from .. import __version__
 from ..golden_model.errors import CheckFailed
-from .options import CoreScheduler, Json
+from . import options, settings
 
 if TYPE_CHECKING:
     from ..synth.formal.catalog import Proving, Refuting
     from ..synth.formal.prover.check import Counterexample
 
-_SIZES = ("tors", "planes", "window", "knockout", "weight_bits")
+_SIZES = ("tors", "planes", "window", "knockout", "weight_bits", "message_epochs", "topology")
 
 
 def formal(
@@ -24,17 +24,25 @@ def formal(
         list[str] | None,
         Argument(help="Only these of grant, generator, sampler, scheduler and network."),
     ] = None,
-    scheduler: CoreScheduler = "qps-tor",
+    scheduler: options.Scheduler = None,
+    topology: settings.Topology = None,
+    config_file: settings.ConfigFile = None,
+    assignments: options.Assignments = None,
+    every_network: Annotated[
+        bool, Option("--every-network", help="Also on long fibres and on thin-clos.")
+    ] = False,
     quick: Annotated[bool, Option("--quick", help="Small sizes, and no planted bugs.")] = False,
-    as_json: Json = False,
+    as_json: options.Json = False,
 ) -> None:
     """Prove the RTL's safety properties by induction, and show that planted bugs break them."""
+    core = options.core_params(locals())
+    from ..hdl.provenance import scheduler_name
     from ..synth.formal.catalog import Proving, run_proofs
 
     print("Proving takes minutes, and Yosys one more to compile itself at first", file=sys.stderr)
     report: dict[str, list[Any]] = {"proofs": [], "refutations": []}
     failed, began = [], time.monotonic()
-    for result in run_proofs(scheduler, proofs or [], quick):
+    for result in run_proofs(core, proofs or [], quick=quick, other_cores=every_network):
         seconds, began = round(time.monotonic() - began), time.monotonic()
         record = {"proof": result.proof, "passed": result.passed, "seconds": seconds}
         record |= {size: getattr(result.params, size) for size in _SIZES}
@@ -49,7 +57,7 @@ def formal(
         if not result.passed:
             failed.append(result.proof)
     if as_json:
-        overall = {"scheduler": scheduler, "passed": not failed, "version": __version__}
+        overall = {"scheduler": scheduler_name(core), "passed": not failed, "version": __version__}
         print(json.dumps(overall | report))
     if failed:
         raise CheckFailed(f"these proofs did not pass: {', '.join(dict.fromkeys(failed))}")

@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from ..golden_model.params import Params
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
-CoreScheduler = Annotated[str, Option("--scheduler", help="qps-tor or qps-tor-informed.")]
 Tors = Annotated[int, Option(help="Number of ToRs, 2 to 1024.")]
 Scheduler = Annotated[
     str | None, Option(metavar="NAME", help="qps-tor (default) or qps-tor-informed.")

@@ -1,28 +1,46 @@
 """The proofs, their sizes, and the bugs on which each must fail."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import asdict, replace
+from typing import Any, NamedTuple
 
 from ...cocotb_tests.kit.planting import Mutant
 from ...cocotb_tests.mutants import MUTANTS
 from ...extras import require_extra
 from ...golden_model.errors import unknown_name
 from ...golden_model.params import Params
-from .claims import generator, grant, network, output_side, sampler, scheduler
+from .claims import generator, grant, network, output_side, sampler, scheduler, transmitter
 from .claims.rtl import RtlHarness
 from .prover.check import Counterexample, Verdict, prove, refute
+
+Sizes = dict[str, Any]
 
 _SMALL = {"tors": 5, "planes": 2, "window": 6, "knockout": 2, "weight_bits": 3}
 
 
+class Bug(NamedTuple):
+    mutant: Mutant
+    claim: str
+    """That which it must break."""
+    applies: Callable[[Params], bool] = lambda _: True
+
+
 class Proof(NamedTuple):
     build: Callable[[RtlHarness], None]
-    full_sizes: dict[str, int]
-    """Where they differ from the scheduler's defaults."""
-    quick_sizes: dict[str, int]
-    bugs: dict[Mutant, str]
-    """Each with the claim that it must break."""
+    bugs: list[Bug]
+    full_sizes: Callable[[Params], Sizes] = lambda _: {}
+    """Where they differ from the core's."""
+    quick_sizes: Callable[[Params], Sizes] = lambda _: _SMALL
+
+    def sized(self, core: Params, *, quick: bool) -> Params:
+        sizes = (self.quick_sizes if quick else self.full_sizes)(core)
+        # Other sizes have other epochs, which must not change the number that a message takes.
+        timing: Sizes = {
+            "message_epochs": core.delay_epochs,
+            "propagation_ps": 0,
+            "queue_lead_ps": 0,
+        }
+        return replace(core, **timing | sizes)
 
     def prove(self, params: Params, bug: Mutant | None = None) -> Verdict:
         harness = RtlHarness(params, bug)
@@ -36,41 +54,87 @@ class Proof(NamedTuple):
         return refute(harness, claim)
 
 
-def _bug(name: str) -> Mutant:
+class OneSubWindowShort(Params):
+    """A whole design for 2d − 1 sub-windows: the model, the RTL and the claims agree on it."""
+
+    @property
+    def stride(self) -> int:
+        return super().stride - 1
+
+
+def _named(name: str) -> Mutant:
     return MUTANTS[name][1]
+
+
+def _is_thin_clos(params: Params) -> bool:
+    return not params.any_plane
+
+
+def _has_long_fibres(params: Params) -> bool:
+    return params.delay_epochs > 1
+
+
+def _network_sizes(core: Params, *, tors: int, window: int) -> Sizes:
+    """Thin-clos needs a second plane to have a second group, and pays with the other sizes."""
+    if _is_thin_clos(core):
+        return _SMALL | {"tors": 3, "planes": 2, "window": 4}
+    return _SMALL | {"tors": tors, "planes": 1, "window": window}
 
 
 _IGNORES_REQUEST = Mutant(
     "input-window-ignored-in-grants", "grant.py", "shortlist.free & output_free", "output_free"
 )
 _MULTIPLIES_BY_FOUR = Mutant("three-is-four", "generator.py", "bound + (bound << 1)", "bound << 2")
+_BLOCKS_TOO_FEW = Mutant(
+    "restart-blocks-as-on-short-fibres",
+    "window.py",
+    "blocked.eq(-1)",
+    "blocked.eq((1 << params.window) - 1)",
+)
+_STAYS_IN_GROUP = Mutant("draws-in-own-group", "sampler.py", "next_base(params, base)", "base")
+_VISITS_ABSENT = Mutant(
+    "absent-member-counted", "thin_clos.py", "self._groups - 2,", "self._groups - 1,"
+)
 
 PROOFS = {
-    "grant": Proof(grant.grant, {}, _SMALL, {_bug("latest-slot"): grant.EARLIEST}),
-    "generator": Proof(generator.generator, {}, _SMALL, {_MULTIPLIES_BY_FOUR: generator.BELOW}),
+    "grant": Proof(grant.grant, [Bug(_named("latest-slot"), grant.EARLIEST)]),
+    "generator": Proof(generator.generator, [Bug(_MULTIPLIES_BY_FOUR, generator.BELOW)]),
     "sampler": Proof(
         sampler.sampler,
-        {},
-        _SMALL,
-        {_bug("asks-itself"): sampler.NOT_ITSELF, _bug("boundary-goes-left"): sampler.HAS_WEIGHT},
+        [
+            Bug(_named("asks-itself"), sampler.NOT_ITSELF),
+            Bug(_named("boundary-goes-left"), sampler.HAS_WEIGHT),
+            Bug(_STAYS_IN_GROUP, sampler.REACHED, _is_thin_clos),
+        ],
     ),
     "scheduler": Proof(
         scheduler.scheduler,
-        {},
-        _SMALL,
-        {
-            _bug("slot-granted-twice"): output_side.ONCE,
-            _IGNORES_REQUEST: output_side.HALF_WINDOW,
-            _bug("restart-ignored"): output_side.ONCE_ACROSS_RESTART,
-        },
+        [
+            Bug(_named("slot-granted-twice"), output_side.ONCE),
+            Bug(_IGNORES_REQUEST, output_side.SUB_WINDOW),
+            Bug(_named("restart-ignored"), output_side.ONCE_ACROSS_RESTART),
+            Bug(_BLOCKS_TOO_FEW, output_side.ONCE_ACROSS_RESTART, _has_long_fibres),
+            Bug(_VISITS_ABSENT, transmitter.IN_ORDER, _is_thin_clos),
+        ],
     ),
     "network": Proof(
         network.network,
-        {"tors": 4, "planes": 1, "window": 8, "knockout": 2, "weight_bits": 3},
-        {"tors": 3, "planes": 1, "window": 4, "knockout": 2, "weight_bits": 3},
-        {_bug("requests-in-wrong-half"): network.BOOKED_ONCE},
+        [Bug(_named("requests-in-wrong-half"), network.BOOKED_ONCE)],
+        full_sizes=lambda core: _network_sizes(core, tors=4, window=8),
+        quick_sizes=lambda core: _network_sizes(core, tors=3, window=4),
     ),
 }
+
+_ON_LONG_FIBRES = ("sampler", "scheduler", "network")
+_ON_THIN_CLOS = ("generator", *_ON_LONG_FIBRES)
+OTHER_CORES: list[tuple[Sizes, Sequence[str]]] = [
+    ({"message_epochs": 2}, _ON_LONG_FIBRES),
+    ({"message_epochs": 3}, _ON_LONG_FIBRES),
+    ({"topology": "thin-clos"}, _ON_THIN_CLOS),
+    # Groups of 6, 6, 6 and 3.
+    ({"topology": "thin-clos", "message_epochs": 2, "tors": 21, "planes": 4}, _ON_THIN_CLOS),
+]
+"""Changes to a core, each with the proofs whose RTL it changes."""
 
 
 class Proving(NamedTuple):
@@ -96,22 +160,35 @@ class Refuting(NamedTuple):
         return self.counterexample is not None
 
 
-def run_proofs(variant: str, names: Sequence[str], quick: bool) -> Iterator[Proving | Refuting]:
-    """The proofs `names`, or all. Bugs are planted at the quick sizes, but not in a quick run."""
+def run_proofs(
+    core: Params, names: Sequence[str], *, quick: bool, other_cores: bool
+) -> Iterator[Proving | Refuting]:
+    """The proofs `names`, or all."""
     for name in names:
         if name not in PROOFS:
             raise unknown_name("proof", name, PROOFS)
-    defaults = Params.for_scheduler(variant)
     require_extra("synth", "proving")
-    for name in dict.fromkeys(names or PROOFS):
-        proof = PROOFS[name]
-        small = replace(defaults, **proof.quick_sizes)  # type: ignore[arg-type]
-        params = small if quick else replace(defaults, **proof.full_sizes)  # type: ignore[arg-type]
-        yield Proving(name, params, proof.prove(params))
-        for bug, claim in () if quick else proof.bugs.items():
-            yield Refuting(name, small, bug.name, proof.refute(small, bug, claim))
-        # Advertisements need a divided window, so the informed scheduler has no other.
-        if name == "network" and not small.advert_slots:
-            undivided = replace(small, divided=False)
-            hazard = proof.refute(undivided, None, network.BOOKED_ONCE)
-            yield Refuting(name, undivided, "undivided-window", hazard)
+    for changes, changed in [({}, list(PROOFS)), *(OTHER_CORES if other_cores else [])]:
+        for name in dict.fromkeys(names or PROOFS):
+            if name in changed:
+                yield from _run_proof(name, replace(core, **changes), quick)
+
+
+def _run_proof(name: str, core: Params, quick: bool) -> Iterator[Proving | Refuting]:
+    """Bugs are planted at the quick sizes, but not in a quick run."""
+    proof = PROOFS[name]
+    params, small = proof.sized(core, quick=quick), proof.sized(core, quick=True)
+    yield Proving(name, params, proof.prove(params))
+    for mutant, claim, applies in () if quick else proof.bugs:
+        if applies(small):
+            yield Refuting(name, small, mutant.name, proof.refute(small, mutant, claim))
+    if name == "network" and (hazard := _too_few_sub_windows(small)):
+        fault, faulty = hazard
+        yield Refuting(name, faulty, fault, proof.refute(faulty, None, network.BOOKED_ONCE))
+
+
+def _too_few_sub_windows(params: Params) -> tuple[str, Params] | None:
+    if _has_long_fibres(params):
+        return "too-few-sub-windows", OneSubWindowShort(**asdict(params))
+    # Advertisements need a divided window, so the informed scheduler has no other.
+    return None if params.advert_slots else ("undivided-window", replace(params, divided=False))

@@ -3,6 +3,7 @@
 from amaranth import Cat, Mux, Signal, Value
 
 from ....golden_model.params import QUEUE_BITS, WEIGHT_UNIT_BITS
+from ....hdl import timetable
 from ..prover.design import Design
 from .rtl import RtlHarness
 
@@ -21,13 +22,12 @@ class WeightWatch:
     ) -> None:
         self._h, self._sampler, self._dst = h, sampler, dst
         params, self._backlog = h.params, sampler.part("backlog")
-        self._most_booked = params.planes * (params.window + 2)
+        self._most_booked = params.most_booked_slots
         self._bytes, self._booked = Signal(QUEUE_BITS), Signal(range(self._most_booked + 1))
         self._updates = h.wire(self._drive() | wipes)
         self.is_empty = (self._bytes == 0) & (self._booked == 0)
         self.is_peer = h.wire((dst != sampler.ports.tor_id) & (dst < params.tors))
-        self.cycles = h.hdl("backlog").weigh_cycles(params)
-        self.stored = h.cut_ram(sampler, "weights", dst)
+        self.cycles = timetable.weigh_cycles(params)
 
         self.weight = Signal(params.weight_bits)
         """By the formula. It follows an update once the RTL has read the queue."""
@@ -39,7 +39,7 @@ class WeightWatch:
         h.lemma("only a peer has a weight", self.weight, self.is_peer)
         with h.scope("weights"):
             self._watch_inputs(wiped)
-            self._watch_weight(wiped)
+            self._watch_weight()
 
     def _as_of(self, state: Value, cycles: int) -> Value:
         """With the update that was transferred `cycles` ago, and no later one."""
@@ -85,7 +85,7 @@ class WeightWatch:
         is_in_range = self._as_of(self._booked, _BOOKINGS_COUNTED) <= self._most_booked
         h.lemma("the bookings were in range", True, is_in_range, depth)
 
-    def _watch_weight(self, wiped: Value) -> None:
+    def _watch_weight(self) -> None:
         h, cycles = self._h, self.cycles
         is_right = self._backlog.ports.weight == self._as_of(self.weight, cycles - _QUEUE_READ)
         weighed = h.past(self._updates, cycles) & (self._backlog.ports.dst == self._dst)
@@ -95,8 +95,10 @@ class WeightWatch:
             is_right,
             cycles - _BOOKINGS_COUNTED,
         )
-        is_kept = self.stored == h.past(self.weight, cycles - _QUEUE_READ)
-        h.lemma("the weights are kept", h.past(wiped, cycles), is_kept, cycles + 1)
+
+    def as_written(self, cycles: int) -> Value:
+        """The weight in a table that takes `cycles` longer to write than a plain RAM."""
+        return self._h.past(self.weight, self.cycles - _QUEUE_READ + cycles)
 
 
 def _agree(kept: Value, whole: Value) -> Value:

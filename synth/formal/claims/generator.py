@@ -1,6 +1,7 @@
 """The generator: whatever the random number, the point lies below its bound."""
 
 from ....golden_model.generator import RANDOM_BITS
+from ....hdl import sizes, timetable
 from .rtl import RtlHarness
 
 BELOW = "the random point lies below its bound"
@@ -9,8 +10,9 @@ _DIGIT_BITS = 2
 
 
 def generator(h: RtlHarness) -> None:
-    params, hdl = h.params, h.hdl("generator")
-    design = h.add("generator", hdl.Generator(params.id_bits, params.weight_bits + params.id_bits))
+    params = h.params
+    total_bits = params.weight_bits + sizes.tree_shape(params).leaf_bits
+    design = h.add("generator", h.hdl("generator").Generator(params.id_bits, total_bits))
     ports = design.ports
     h.cut(design, "random")
     h.m.d.comb += [
@@ -18,14 +20,14 @@ def generator(h: RtlHarness) -> None:
         ports.draw.eq(h.free()),
         ports.bound.eq(h.free(len(ports.bound)) >> h.free(len(ports.bound).bit_length())),
     ]
-    h.cycles = 2 * hdl.GENERATOR_STARTUP
+    h.cycles = 2 * timetable.GENERATOR_STARTUP
 
     # Each stage of the multiplier holds the bound times pieces of the random number. None exceeds
     # `most`, which is built by the same additions for a number of all ones.
     stages = [[f"term_{shift}" for shift in range(0, RANDOM_BITS, _DIGIT_BITS)]]
     while (count := len(stages[-1]) // 2) > 0:
         stages.append([f"sum_{RANDOM_BITS // count // 2}_{index}" for index in range(count)])
-    depth = age = hdl.DRAW_CYCLES - len(stages) + 1
+    depth = age = timetable.DRAW_CYCLES - len(stages) + 1
     most = h.past(h.wire(ports.bound + (ports.bound << 1)), age)
     for stage in stages:
         bits, bound = RANDOM_BITS // len(stage), h.past(ports.bound, age)

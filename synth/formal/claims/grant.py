@@ -5,6 +5,7 @@ from typing import Any
 
 from amaranth import Mux, Signal, Value
 
+from ....hdl import timetable
 from ..prover.design import Design
 from .rtl import RtlHarness
 
@@ -36,7 +37,7 @@ class GrantWatch:
     def __init__(self, h: RtlHarness, design: Design, peers: list[Any]) -> None:
         self._h, self._design, self._logic = h, design, design.ports
         logic, params = design.ports, h.params
-        self._depth = h.hdl("grant").FIRST_GRANT_CYCLES + 2
+        self._depth = timetable.FIRST_GRANT_CYCLES + 2
         self._taken = h.wire(logic.grants.valid & logic.grants.ready)
         self._place = Signal(range(params.knockout))
         self.finishes = h.wire(self._taken & (self._place == params.knockout - 1))

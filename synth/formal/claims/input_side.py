@@ -5,14 +5,16 @@ from typing import Any
 from amaranth import Signal, Value
 
 from ..prover.harness import within
-from .tor import Tor, granted_epoch
+from .calendars import SubWindow
+from .tor import Tor
 from .window import WindowView
 
 
 class InputWatch:
     def __init__(self, tor: Tor) -> None:
         self._tor, self._h, self._depth = tor, tor.h, tor.cycle_counts.counters
-        self.window = WindowView(tor, "sending")
+        self.slots = SubWindow.of_arriving_grants(tor.h.params)
+        self.window = WindowView(tor, "sending", self.slots)
         tor.h.lemma("an input blocks nothing", True, self.window.blocked == 0)
         self.granted: list[list[Signal]] = []
         """[plane][peer] The calendar of the grants in accepted messages."""
@@ -28,7 +30,7 @@ class InputWatch:
         h, tor, depth = self._h, self._tor, self._depth
         message, matching = tor.ports.rx.p, tor.ports.matching
         arrives = tor.accepts & (message.src == peer) & message.granted[plane]
-        granted = tor.calendar(h.wire(granted_epoch(h.params, arrives, message.slot[plane])))
+        granted = tor.calendar(h.wire(self.slots.granted_epoch(arrives, message.slot[plane])))
         h.lemma("the window holds grants that came", True, within(booked, granted), depth)
         dst = matching.p.send_to[plane]
         sends = matching.valid & dst.valid & (dst.tor == peer)

@@ -3,22 +3,23 @@
 from functools import partial, reduce
 from itertools import combinations, permutations
 from operator import or_
+from typing import Any
 
-from amaranth import Cat, Const, Signal, Value
+from amaranth import Cat, Const, Mux, Signal, Value
 
 from ....golden_model.message import EPOCH_BITS
 from ....golden_model.params import Params
+from ....hdl import timetable
 from ..prover.harness import within
+from .calendars import SubWindow
 from .input_side import InputWatch
+from .link import LINK_DEPTH, Link, deliver
 from .output_side import Asker, OutputWatch
 from .rtl import RtlHarness
-from .tor import Tor, epochs_ahead, granted_epoch, on_calendar
+from .tor import Tor
 from .transmitter import TransmitterWatch
 
 BOOKED_ONCE = "no input is booked twice"
-
-_LINK_DEPTH = 3
-"""A message spends a cycle on its link, so that it can arrive along with the next strobe."""
 
 
 class _Node:
@@ -33,6 +34,8 @@ class _Node:
             self.output = OutputWatch(self.tor, self.transmitter, cold=Const(1))
             self.input = InputWatch(self.tor)
         self.ports = self.tor.ports
+        self.links: dict[int, Link] = {}
+        """To each peer."""
 
     def asker(self, plane: int, peer: "_Node") -> Asker:
         return self.output.askers[plane][self.peers.index(peer.id)]
@@ -48,10 +51,15 @@ class _Node:
 def network(h: RtlHarness) -> None:
     """All ToRs start cold, and get each strobe together once all are ready."""
     nodes = [_Node(h, tor_id) for tor_id in range(h.params.tors)]
-    strobe = h.wire(Cat(node.ports.epoch.ready for node in nodes).all() & h.free())
-    number = h.free(EPOCH_BITS)
+    strobe = h.wire(Cat(node.ports.epoch.ready for node in nodes).all() & h.seldom(2))
     epoch = Signal(EPOCH_BITS, init=-1)
     h.m.d.sync += epoch.eq(epoch + strobe)
+    number = h.free(EPOCH_BITS)
+    if h.params.delay_epochs > 1:
+        # A jump in the numbers would make the messages that are under way late.
+        number = Mux(nodes[0].tor.started, nodes[0].tor.epoch.number + 1, number)
+    for src, dst in permutations(nodes, 2):
+        src.links[dst.id] = Link(src.tor, src.transmitter, dst.tor)
     for node in nodes:
         ports = node.ports
         h.m.d.comb += [
@@ -59,86 +67,95 @@ def network(h: RtlHarness) -> None:
             ports.epoch.valid.eq(strobe),
             ports.epoch.p.number.eq(number),
         ]
-        if node.tor.cycle_counts.reopen > node.tor.cycle_counts.message + 1:
-            # Any timing stays possible. Without this, random runs lose nearly each first message.
-            with h.m.If(~ports.rx.ready & ~h.seldom(3)):
-                h.m.d.comb += ports.tx.ready.eq(0)
-        _link(h, nodes, node)
+        deliver(h, [nodes[peer].links[node.id] for peer in node.peers], ports.rx)
         _narrate(h, node, epoch)
 
     with h.scope(*(f"tor {node.id}" for node in nodes)):
         for src, dst in permutations(nodes, 2):
-            sent = src.transmitter.has_sent_to(dst.id)
-            h.lemma("what is heard was sent", dst.tor.heard[src.id], sent, _LINK_DEPTH)
-            h.lemma(
-                "the ToRs agree on the epoch", True, src.tor.epoch.number == dst.tor.epoch.number
-            )
+            src.links[dst.id].watch()
+            agree = src.tor.epoch.number == dst.tor.epoch.number
+            h.lemma("the ToRs agree on the epoch", True, agree)
         for plane in range(h.params.planes):
             with h.scope("grants", "output", "requests", "bookings", f"plane {plane}"):
                 _watch_plane(h, nodes, plane)
-
-
-def _link(h: RtlHarness, nodes: list[_Node], receiver: _Node) -> None:
-    """A sender may be held up for any time. Of two messages at once, one is lost."""
-    rx = receiver.ports.rx
-    h.m.d.sync += rx.valid.eq(0)
-    for sender in (nodes[peer] for peer in receiver.peers):
-        tx, lost = sender.ports.tx, h.seldom(3)
-        sends = sender.transmitter.sends & (tx.p.dst == receiver.id)
-        with h.m.If(sends & ~lost):
-            h.m.d.sync += [rx.valid.eq(1), rx.p.eq(tx.p.message)]
-        h.cover("a request is lost", sends & lost & tx.p.message.free.as_value().any())
-        h.cover("a grant is lost", sends & lost & tx.p.message.granted.as_value().any())
 
 
 def _watch_plane(h: RtlHarness, nodes: list[_Node], plane: int) -> None:
     for node in nodes:
         _watch_bookings(h, node, plane)
     for src, dst in permutations(nodes, 2):
-        _watch_pair(h, src, dst, plane)
+        requests = src.links[dst.id].requests(plane)
+        _watch_requests(h, src, dst, plane, requests)
+        _watch_grants(h, src, dst, plane, requests)
     for node in nodes:
         _watch_port(h, node, [nodes[peer] for peer in node.peers], plane)
     h.cover("all ToRs send at once", Cat(_sends(node, plane) for node in nodes).all())
 
 
 def _watch_bookings(h: RtlHarness, node: _Node, plane: int) -> None:
-    tor, rx, window, params = node.tor, node.ports.rx, node.input.window, h.params
+    tor, rx, window, slots = node.tor, node.ports.rx, node.input.window, node.input.slots
     arrives = rx.valid & rx.ready & rx.p.granted[plane]
-    epoch, booked = h.wire(granted_epoch(params, arrives, rx.p.slot[plane])), node.booked(plane)
-    h.claim(BOOKED_ONCE, epoch, (epoch & booked) == 0, _LINK_DEPTH)
+    epoch, booked = h.wire(slots.granted_epoch(arrives, rx.p.slot[plane])), node.booked(plane)
+    h.claim(BOOKED_ONCE, epoch, (epoch & booked) == 0, LINK_DEPTH)
     h.cover("an input with a booking gets another", epoch.any() & booked[1:].any())
     h.cover("a grant arrives with the strobe", epoch.any() & tor.strobe)
 
-    delay = tor.filter_cycles + h.hdl("receiver").CHECK_CYCLES
+    delay = tor.filter_cycles + timetable.CHECK_CYCLES
     on_the_way = [h.past(epoch, cycles) for cycles in range(delay + 1)]
-    grant, depth = window.ports.book[plane], delay + _LINK_DEPTH
-    books = granted_epoch(params, grant.valid, grant.slot) == on_the_way[-1]
+    grant, depth = window.ports.book[plane], delay + LINK_DEPTH
+    books = slots.granted_epoch(grant.valid, grant.slot) == on_the_way[-1]
     h.claim("each grant that arrives is booked, and none refused", True, books, depth)
     pending = reduce(or_, on_the_way[1:]) >> window.lags
     h.lemma("the window holds the bookings", True, booked == window.taken(plane) | pending, depth)
     by_peers = reduce(or_, node.input.booked[plane]) == window.taken(plane)
     h.lemma("bookings are for peers", True, by_peers, depth)
 
-    requested = on_calendar(params, node.transmitter.requests[plane].free) << 1
+    requested = SubWindow(h.params, age=0).on_calendar(node.transmitter.requests[plane].free)
     has_drawn = tor.started & (tor.cycle >= tor.cycle_counts.counters)
     h.lemma("a request speaks of unbooked slots", has_drawn, (requested & booked) == 0, depth)
 
 
-def _watch_pair(h: RtlHarness, src: _Node, dst: _Node, plane: int) -> None:
-    """From `src`'s request, over the next strobe, to `dst`'s grant."""
-    asker, request = dst.asker(plane, src), src.transmitter.requests[plane]
-    was_sent = dst.tor.heard[src.id] & (request.dst == dst.id) & (request.free == asker.asks)
-    h.lemma("a request arrives as it was made", asker.asks, was_sent, _LINK_DEPTH)
+def _watch_requests(h: RtlHarness, src: _Node, dst: _Node, plane: int, sent: list[Value]) -> None:
+    """`sent[age]` are `src`'s requests to `dst` that may yet be granted."""
+    request, link, delay = src.transmitter.requests[plane], src.links[dst.id], h.params.delay_epochs
+    is_chosen = (request.dst == dst.id) & (request.free == sent[0])
+    was_sent = src.transmitter.has_sent_to(dst.id) & is_chosen
+    h.lemma("a request is sent as it was made", sent[0], was_sent, LINK_DEPTH)
+    for (valid, message), slots in zip(link.flying, sent[:delay], strict=True):
+        h.lemma("a request flies as it was sent", valid, message.free[plane] == slots, LINK_DEPTH)
+    asker = dst.asker(plane, src)
+    arrived = dst.tor.heard[src.id] & (asker.asks == sent[delay - 1])
+    h.lemma("a request arrives as it was sent", asker.asks, arrived, LINK_DEPTH)
+    h.lemma("a request is kept as it was sent", asker.asked, asker.asked == sent[delay], LINK_DEPTH)
 
-    asked = src.tor.design.part("check").ports.asked[plane]
-    remembered, lags = asked.valid & (asked.tor == dst.id), src.input.window.lags
-    expects = (lags & request.free.any() & (request.dst == dst.id)) | (~lags & remembered)
-    h.lemma("an input remembers whom it asked", asker.asked, expects, _LINK_DEPTH)
+    remembers = [request.free.any() & (request.dst == dst.id)]
+    remembers += [peer.valid & (peer.tor == dst.id) for peer in _remembered(h, src, plane)]
+    for age in range(1, len(sent)):
+        expects = Mux(src.input.window.lags, remembers[age - 1], remembers[age])
+        h.lemma("an input remembers whom it asked", sent[age], expects, LINK_DEPTH)
+        is_open = ~src.tor.heard[dst.id] if age == len(sent) - 1 else 1
+        taken = SubWindow(h.params, age).on_calendar(sent[age]) & src.booked(plane)
+        h.lemma("a request's slots stay free", is_open, taken == 0, LINK_DEPTH)
 
-    still_free = (on_calendar(h.params, asker.asked) & src.booked(plane)) == 0
-    h.lemma("a request's slots stay free", ~src.tor.heard[dst.id], still_free, _LINK_DEPTH)
-    arrived = within(src.granted_by(plane, dst), asker.granted)
-    h.lemma("a grant arrives as it was made", True, arrived, _LINK_DEPTH)
+
+def _remembered(h: RtlHarness, node: _Node, plane: int) -> list[Any]:
+    """Whom the RTL has asked in the epochs before this one, from the latest."""
+    asked = node.tor.design.part("check").ports.asked
+    ages = range(2 * h.params.delay_epochs - 2)
+    in_flight = (asked.shape()(node.tor.design.signal(f"in_flight_{age}")) for age in ages)
+    return [peers[plane] for peers in (*in_flight, asked)]
+
+
+def _watch_grants(h: RtlHarness, src: _Node, dst: _Node, plane: int, sent: list[Value]) -> None:
+    """On their way back from `dst` to `src`."""
+    granted = dst.asker(plane, src).granted
+    for age, (valid, message) in enumerate(dst.links[src.id].flying, h.params.delay_epochs):
+        slots, grants = SubWindow(h.params, age), valid & message.granted[plane]
+        epoch = h.wire(slots.granted_epoch(grants, message.slot[plane]))
+        answers = epoch.any() & within(epoch, slots.on_calendar(sent[age]) & granted)
+        h.lemma("a grant that flies answers its request", grants, answers, LINK_DEPTH)
+    arrived = within(src.granted_by(plane, dst), granted)
+    h.lemma("a grant arrives as it was made", True, arrived, LINK_DEPTH)
 
 
 def _watch_port(h: RtlHarness, node: _Node, others: list[_Node], plane: int) -> None:
@@ -175,14 +192,15 @@ def _narrate(h: RtlHarness, node: _Node, epoch: Value) -> None:
 
 
 def _request_line(params: Params, dst: int, plane: int, now: int, src: int, free: int) -> str:
+    made, ahead = now + 1 - params.delay_epochs, SubWindow(params, age=0).epochs_ahead
     slots = (slot for slot in range(params.request_slots) if free >> slot & 1)
-    epochs = ", ".join(str(now + 1 + epochs_ahead(params, slot)) for slot in slots)
+    epochs = ", ".join(str(made + ahead(slot)) for slot in slots)
     return f"epoch {now}, plane {plane}: ToR {src} asks ToR {dst}, and is free in {epochs}"
 
 
 def _grant_line(
     params: Params, dst: int, plane: int, now: int, src: int, slot: int, booked: int
 ) -> str:
-    ahead = epochs_ahead(params, slot)
+    ahead = SubWindow.of_arriving_grants(params).epochs_ahead(slot)
     clash = ", for which it is booked already" if booked >> ahead & 1 else ""
     return f"epoch {now}, plane {plane}: ToR {src} grants ToR {dst} epoch {now + ahead}{clash}"

@@ -7,15 +7,17 @@ from typing import Any, NamedTuple
 
 from amaranth import Mux, Signal, Value
 
+from ....hdl import timetable
 from ..prover.harness import within
+from .calendars import SubWindow
 from .grant import GrantWatch
-from .tor import Tor, calendar_bits, granted_epoch, on_calendar
+from .tor import Tor
 from .transmitter import TransmitterWatch
 from .window import WindowView
 
 ONCE = "no (plane, epoch) is granted twice"
 ONCE_ACROSS_RESTART = "no (plane, epoch) is granted again after a restart"
-HALF_WINDOW = "a grant is for a free slot of its request's half-window"
+SUB_WINDOW = "a grant is for a free slot of its request's sub-window"
 _BOOKING_CYCLES = 1
 """From the grant logic to the window, at most."""
 
@@ -24,7 +26,7 @@ class Asker(NamedTuple):
     """What has passed between an output and one peer, on one plane."""
 
     asks: Signal
-    """The free slots of its request in this epoch, or zero."""
+    """The free slots of its request that arrived in this epoch, or zero."""
     asked: Signal
     """The same in the last epoch."""
     granted: Signal
@@ -44,12 +46,13 @@ class OutputWatch:
 
     def __init__(self, tor: Tor, transmitter: TransmitterWatch, cold: Value) -> None:
         self._tor, self._h, self._transmitter, self._cold = tor, tor.h, transmitter, cold
-        h, logic = tor.h, tor.h.hdl("grant")
-        self._window = WindowView(tor, "hearing")
+        h = tor.h
+        self._slots = SubWindow.of_sent_grants(h.params)
+        self._window = WindowView(tor, "hearing", self._slots)
         self._logic = GrantWatch(h, tor.design.part("grant"), tor.peers)
         self._depth = (
-            logic.FIRST_GRANT_CYCLES
-            + (h.params.knockout - 1) * logic.NEXT_GRANT_CYCLES
+            timetable.FIRST_GRANT_CYCLES
+            + (h.params.knockout - 1) * timetable.NEXT_GRANT_CYCLES
             + 2
             + _BOOKING_CYCLES
         )
@@ -79,7 +82,7 @@ class OutputWatch:
         """The grant that goes out in this cycle, if any, as a calendar."""
         message = self._tor.ports.tx.p.message
         valid = self._transmitter.sends & message.granted[plane]
-        return self._h.wire(granted_epoch(self._h.params, valid, message.slot[plane]))
+        return self._h.wire(self._slots.granted_epoch(valid, message.slot[plane]))
 
     def watch_restarts(self, idle_epoch: Value) -> None:
         """`idle_epoch` says that the network begins an epoch which this ToR misses."""
@@ -112,7 +115,7 @@ class OutputWatch:
         decisions = []
         for grant in grants:
             valid = h.wire(self._decided & grant.valid)
-            epoch = h.wire(granted_epoch(h.params, valid, grant.slot))
+            epoch = h.wire(self._slots.granted_epoch(valid, grant.slot))
             unsent = h.wire(Mux(self._transmitter.has_sent_to(grant.tor), 0, epoch))
             decisions.append(_Decision(grant.tor, epoch, unsent))
             is_peer = (grant.tor != self._tor.id) & (grant.tor < h.params.tors)
@@ -127,7 +130,7 @@ class OutputWatch:
 
         h.claim(ONCE, sent, (sent & granted) == 0)
         in_window = tx.p.message.slot[plane] < h.params.request_slots
-        h.claim(HALF_WINDOW, tx.valid & tx.p.message.granted[plane], in_window)
+        h.claim(SUB_WINDOW, tx.valid & tx.p.message.granted[plane], in_window)
         h.cover("a grant goes out while others stand", sent.any() & granted[1:].any())
         return decisions
 
@@ -137,7 +140,7 @@ class OutputWatch:
         h, tor, peer = self._h, self._tor, self._tor.peers[index]
         sent = h.wire(Mux(tor.ports.tx.p.dst == peer, self.sent_grant(plane), 0))
         asker = Asker(*self._follow_requests(plane, index), tor.calendar(sent))
-        offered = h.wire(on_calendar(h.params, asker.asked))
+        offered = h.wire(self._slots.on_calendar(asker.asked))
         closed = self._window.taken(plane) | self._window.blocked
         unsent: Any = 0
         for decision in decisions:
@@ -150,7 +153,7 @@ class OutputWatch:
         is_booked = booked == asker.granted | unsent
         h.lemma("the window holds who was granted", self._booked, is_booked, self._depth)
 
-        h.claim(HALF_WINDOW, sent, within(sent, offered))
+        h.claim(SUB_WINDOW, sent, within(sent, offered))
         self._watch_earliest(plane, Mux(sent.any(), offered & (sent - 1), 0), closed)
         hears = tor.ports.matching.p.hear_from[plane]
         due = asker.granted[0] & tor.epoch.ports_up[plane]
@@ -182,7 +185,7 @@ class OutputWatch:
     def _watch_earliest(self, plane: int, passed_over: Value, closed: Value) -> None:
         """A slot that is passed over may go to a heavier request whose grant is sent later."""
         h, tor = self._h, self._tor
-        skipped = Signal(calendar_bits(h.params))
+        skipped = Signal(self._slots.calendar_bits)
         h.m.d.sync += skipped.eq(Mux(tor.strobe, 0, skipped | passed_over))
         h.lemma("a slot that is passed over is closed", True, within(skipped, closed))
         h.claim(

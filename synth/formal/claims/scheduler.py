@@ -26,7 +26,7 @@ def scheduler(h: RtlHarness) -> None:
     ]
     # Any message is possible as it is. These make the ones that matter common in simulation.
     with h.m.If(~h.seldom(3)):
-        h.m.d.comb += ports.rx.p.epoch.eq(tor.epoch.number)
+        h.m.d.comb += ports.rx.p.epoch.eq(tor.due_epoch)
     with h.m.If(h.seldom(3)):
         h.m.d.comb += ports.rx.p.src.eq(peer)
     h.cover("a message is dropped", ports.rx.valid & ports.rx.ready & ~tor.accepts)

@@ -5,32 +5,10 @@ from typing import Any
 from amaranth import Cat, Const, Mux, Signal, Value
 
 from ....golden_model.generator import RANDOM_BITS
-from ....golden_model.params import Params
+from ....golden_model.message import EPOCH_BITS
+from ....hdl import sizes, timetable
 from ..prover.harness import within
 from .rtl import RtlHarness
-
-
-def epochs_ahead(params: Params, slot: Any) -> Any:
-    """From the epoch in which a grant is sent to the one that it is for."""
-    return 2 * params.delay_epochs - 1 + params.stride * slot
-
-
-def calendar_bits(params: Params) -> int:
-    """A calendar has a bit for this epoch, and for each later one that a grant can be for."""
-    return epochs_ahead(params, params.request_slots - 1) + 1
-
-
-def on_calendar(params: Params, slots: Value) -> Value:
-    """The slots that this epoch's grants speak of, as a calendar."""
-    bits: list[Any] = [0] * calendar_bits(params)
-    for slot in range(params.request_slots):
-        bits[epochs_ahead(params, slot)] = slots[slot]
-    return Cat(bits)
-
-
-def granted_epoch(params: Params, valid: Value, slot: Value) -> Value:
-    """One grant, or none, as a calendar."""
-    return on_calendar(params, Cat(valid & (slot == i) for i in range(params.request_slots)))
 
 
 def any_tor(h: RtlHarness) -> Value:
@@ -48,12 +26,12 @@ class Tor:
 
     def __init__(self, h: RtlHarness, name: str, tor_id: Any, peers: list[Any]) -> None:
         self.h, self.id, self.peers = h, Value.cast(tor_id), peers
-        params, scheduler = h.params, h.hdl("scheduler")
-        self.design = h.add(name, scheduler.Scheduler(params))
+        params = h.params
+        self.design = h.add(name, h.hdl("scheduler").Scheduler(params))
         self.ports = ports = self.design.ports
-        self.cycle_counts = scheduler.cycle_counts(params)
-        self.filter_cycles = h.hdl("receiver").FILTER_CYCLES
-        self._rows = 1 << h.hdl("sizes").row_bits(params)
+        self.cycle_counts = timetable.cycle_counts(params)
+        self.filter_cycles = timetable.FILTER_CYCLES
+        self._rows = 1 << sizes.row_bits(params)
         self.settling_cycles = max(self.cycle_counts.counters, self._rows + self.filter_cycles)
         """After a strobe, until the last epoch's messages are dealt with and forgotten."""
         self._drive()
@@ -64,17 +42,18 @@ class Tor:
         """Since the last strobe, or else the reset. It stops once nothing more is timed."""
         self.settled = h.wire(self.started & (self.cycle >= self.settling_cycles))
         self.epoch = Signal(ports.epoch.p.shape())
+        self.due_epoch = (self.epoch.number + 1 - params.delay_epochs)[:EPOCH_BITS]
         self._follow_epochs()
 
         self.accepts = Signal()
-        """The message on `rx` is a peer's first of this epoch."""
+        """The message on `rx` is a peer's first of `due_epoch`."""
         self.heard, self.heard_before = Signal(1 << params.id_bits), Signal(1 << params.id_bits)
         """A bit for each ToR with an accepted message in this epoch, and in the last."""
         self._follow_messages()
 
     def calendar(self, new: Value) -> Signal:
         """Gathers the bits of `new`, and moves on with each strobe."""
-        epochs = Signal(calendar_bits(self.h.params))
+        epochs = Signal(len(new))
         self.h.m.d.sync += epochs.eq((epochs | new) >> self.strobe)
         return epochs
 
@@ -98,7 +77,9 @@ class Tor:
         with m.Elif(self.cycle != Mux(self.started, counts.reopen, counts.startup) + 2):
             m.d.sync += self.cycle.eq(self.cycle + 1)
         h.phase = Cat(self.cycle, self.started)
-        h.cycles = counts.startup + 7 * (counts.reopen + h.params.tors)
+        h.cycles = counts.startup + (3 + 4 * h.params.delay_epochs) * (
+            counts.reopen + h.params.tors
+        )
         kept, is_kept = self.epoch.shape()(self.design.signal("this_epoch")), self.settled
         depth = self.settling_cycles
         h.lemma("the epoch's number is kept", is_kept, kept.number == self.epoch.number, depth)
@@ -114,7 +95,7 @@ class Tor:
         h, rx, guard = self.h, self.ports.rx, self.design.part("filter")
         peers = h.wire(Const((1 << h.params.tors) - 1) & ~self.one_hot(self.id))
         sender = h.wire(self.one_hot(rx.p.src))
-        is_timely = self.started & (rx.p.epoch == self.epoch.number)
+        is_timely = self.started & (rx.p.epoch == self.due_epoch)
         is_new = (sender & peers & ~self.heard).any()
         h.m.d.comb += self.accepts.eq(rx.valid & rx.ready & is_timely & is_new)
         heard = self.heard | Mux(self.accepts, sender, 0)

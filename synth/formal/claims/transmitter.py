@@ -7,7 +7,14 @@ from typing import Any
 from amaranth import Cat, Mux, Signal, Value
 from amaranth.lib.data import StructLayout
 
+from ....hdl import timetable
+from .thin_clos import Order
 from .tor import Tor
+
+IN_ORDER = "each other ToR gets one message in an epoch, and the ToR itself none"
+
+_SEATING_DEPTH = 7
+"""On thin-clos, the first destination is worked out from the ToR's id over several cycles."""
 
 
 class TransmitterWatch:
@@ -18,6 +25,7 @@ class TransmitterWatch:
         self._design = design = tor.design.part("transmitter")
         self.requests, self.grants = design.ports.requests, design.ports.grants
         h, tx = tor.h, tor.ports.tx
+        self._order = None if h.params.any_plane else Order(h, tor.id)
         self.sends = h.wire(tx.valid & tx.ready)
         self._sent = Signal(range(h.params.tors))
         h.m.d.sync += self._sent.eq(Mux(tor.strobe, 0, self._sent + self.sends))
@@ -41,7 +49,8 @@ class TransmitterWatch:
 
     def _turn(self, dst: Any) -> Value:
         """How many messages go out before the one to `dst`."""
-        turn = self._h.wire(dst - self._tor.id - 1)
+        steps = self._order.steps_to(Value.cast(dst)) if self._order else dst - self._tor.id
+        turn = self._h.wire(steps - 1)
         return self._h.wire(Mux(turn < 0, turn + self._h.params.tors, turn)[: len(self._sent)])
 
     def _watch_order(self) -> None:
@@ -53,19 +62,21 @@ class TransmitterWatch:
         def has_turn(dst: Value, turn: Value) -> Value:
             return (dst <= peers) & (self._turn(dst) == turn) & (turn < peers)
 
-        text = "each other ToR gets one message in an epoch, and the ToR itself none"
-        h.claim(text, tx.valid, has_turn(tx.p.dst, self._sent))
-        h.claim(text, tor.started & tor.ports.epoch.ready, self._sent == peers)
+        h.claim(IN_ORDER, tx.valid, has_turn(tx.p.dst, self._sent))
+        h.claim(IN_ORDER, tor.started & tor.ports.epoch.ready, self._sent == peers)
 
         text = "the destinations go through the transmitter in order, without gaps"
         begun = h.wire(self._sent + parked + formed + matched)
         h.lemma(text, formed, has_turn(self._fresh.dst, self._sent + parked))
         h.lemma(text, matched, has_turn(self._matched_dst, self._sent + parked + formed))
-        h.lemma(text, counting, has_turn(design.signal("dst"), begun), 2)
+        state, depth = design.signal("dst"), _SEATING_DEPTH if self._order else 2
+        h.lemma(text, counting, has_turn(state[: h.params.id_bits], begun), depth)
+        if self._order:
+            h.lemma(text, counting, self._order.is_walk(state), depth)
         h.lemma(text, counting, design.signal("left") + begun + 1 == peers)
         h.lemma(text, counting & (self._sent.any() | parked | formed), matched)
         h.lemma(text, matched & (self._sent.any() | parked), formed)
-        first_cycle = tor.cycle_counts.message - h.hdl("timetable").TRANSMIT_CYCLES + 1
+        first_cycle = tor.cycle_counts.message - timetable.TRANSMIT_CYCLES + 1
         running = tor.started & (tor.cycle >= first_cycle)
         h.lemma(text, running & ~counting, begun == peers)
         h.lemma(text, ~running, (begun == 0) & ~counting)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from amaranth import Cat, Mux, Signal, Value
 
+from ....hdl import timetable
 from ..prover.design import Design
 from .rtl import RtlHarness
 
@@ -21,7 +22,7 @@ class TreeWatch:
 
     def __init__(self, h: RtlHarness, tree: Design, leaf: Value, starts: Value) -> None:
         self._h, self._tree, self._leaf, self._starts = h, tree, leaf, starts
-        self._levels = range(h.params.id_bits)
+        self._levels = range(len(tree.ports.leaf))
         ports, lanes = tree.ports, len(tree.ports.row)
         self.path = [self._catch(0, ports.row_valid, ports.position, list(ports.row))]
         for level in self._levels:
@@ -55,7 +56,7 @@ class TreeWatch:
     def watch_descent(self, has_descended: Callable[[int], Value]) -> None:
         """`has_descended(cycles)` says that the watched tree's point came in that long ago."""
         h, tree = self._h, self._tree
-        level_cycles = h.hdl("timetable").descent_cycles(h.params) // len(self._levels)
+        level_cycles = timetable.descent_cycles(h.params) // len(self._levels)
         for step, level in enumerate(reversed(self._levels)):
             arrives = has_descended(1 + step * level_cycles) & self.path[-1].sum.any()
             on_path = tree.signal(f"node_{level}") == self._leaf >> level + 1

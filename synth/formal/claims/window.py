@@ -4,13 +4,15 @@ from typing import Any
 
 from amaranth import Cat, Mux, Signal, Value
 
-from .tor import Tor, calendar_bits, granted_epoch
+from .calendars import SubWindow
+from .tor import Tor
 
 
 class WindowView:
     """The window slides some cycles after a strobe. These calendars move with the strobe."""
 
-    def __init__(self, tor: Tor, name: str) -> None:
+    def __init__(self, tor: Tor, name: str, grants: SubWindow) -> None:
+        self._grants = grants
         self._tor, self._h, self._design = tor, tor.h, tor.design.part(name)
         self.ports = self._design.ports
         self.lags = Signal()
@@ -23,7 +25,7 @@ class WindowView:
     def taken_by(self, plane: int, peers: list[Any], depth: int) -> list[Value]:
         """[peer] Kept beside the window's ring of peers, which no other lemma then has to read."""
         h, grant = self._h, self.ports.book[plane]
-        epoch = h.wire(granted_epoch(h.params, grant.valid, grant.slot))
+        epoch = h.wire(self._grants.granted_epoch(grant.valid, grant.slot))
         h.lemma(
             "a booking is for a slot, between slides",
             grant.valid,
@@ -35,7 +37,7 @@ class WindowView:
         ring = [self._design.word(f"peers_{plane}", address) for address in range(1 << len(head))]
         calendars = []
         for peer in peers:
-            calendar = Signal(calendar_bits(h.params))
+            calendar = Signal(self._grants.calendar_bits)
             booked = Mux(grant.tor == peer, calendar | epoch, calendar & ~epoch)
             h.m.d.sync += calendar.eq(booked >> self.ports.slide)
             in_ring = h.wire(Cat(tor == peer for tor in ring))

@@ -9,7 +9,7 @@ from ...tools import run_tool
 from .circuit import Circuit
 from .harness import ANY_INIT
 
-LIMIT_S = 900
+LIMIT_S = 3600
 """For each call of a tool."""
 
 _TO_GATES = (
