@@ -6,6 +6,7 @@ from ...golden_model.links import EPOCH_MASK, PATIENCE
 from ...golden_model.node.clock import SECOND_NS, STEP_NS
 from ...golden_model.node.queues import EVENT_BITS
 from ...golden_model.node.registers import ADDRESS_BITS, WORD_BITS, WORD_MASK, Event, Kind
+from ...hdl.node.time_of_day import DIVIDE_CYCLES
 from ...hdl.node.timetable import CYCLE_NS
 from ..kit.bench import CLOCK_PS
 from .bench import COUNTERS, SETTLE_CYCLES, NodeBench
@@ -172,6 +173,18 @@ async def time_steps(bench: NodeBench) -> None:
     await _traffic(bench, bench.params.window // 2)
 
 
+async def repeated_steps(bench: NodeBench) -> None:
+    """A step comes in each cycle around the end of the search for the epoch."""
+    await bench.join()
+    cycles = bench.shadow.sync_cycles
+    for gap in (*range(cycles - 6, cycles + 3), DIVIDE_CYCLES - 1, DIVIDE_CYCLES, 1, 2, 3):
+        for wait in (gap, cycles + SETTLE_CYCLES):
+            bench.steps = True
+            await bench.idle(wait)
+        await bench.host.run(bench.host.read(bench.host.map["synced"].address))
+    await bench.until_locked()
+
+
 async def slow_clock(bench: NodeBench) -> None:
     """At the least lead the node misses its epoch, and at the longest it keeps up."""
     await bench.join()
@@ -228,6 +241,7 @@ CASES = (
     queue_events,
     failures,
     time_steps,
+    repeated_steps,
     slow_clock,
     wrong_time,
     resets,

@@ -46,7 +46,7 @@ class Shadow:
         self.restart_cycle = -1000
         self.is_enabled = False
         self._on_strobe, self._time_ns = on_strobe, time_ns
-        self._sync_cycles = sync_cycles(self.schedule, limits(params).most_ahead_ns)
+        self.sync_cycles = sync_cycles(self.schedule, limits(params).most_ahead_ns)
         self._agenda: dict[int, list[tuple[Turn, Callable[[], None]]]] = defaultdict(list)
         self._cutoff: int | None = None
         self._busy = set(range(1 + (1 << params.id_bits)))
@@ -114,7 +114,7 @@ class Shadow:
         self._fault()
 
     def _fault(self) -> None:
-        self._synced_cycle, self._clock = self.cycle + 1 + self._sync_cycles, None
+        self._synced_cycle, self._clock = self.cycle + 1 + self.sync_cycles, None
         if self._walked_cycle is not None or self.cycle - self.restart_cycle > _FAULT_CYCLES:
             self.later(_FAULT_CYCLES, self._restart, Turn.RESTART)
 

@@ -103,7 +103,9 @@ class Clock(Component):
             m.d.sync += cutoff_at.eq(-since), coming.eq(divider.epoch)
         with m.Elif(rings):
             m.d.sync += cutoff_at.eq(cutoff_at + self._schedule.epoch_ns), coming.eq(coming + 1)
-        caught_up = Timeline(m, "sync", load, self._sync_cycles - 2).last
+        # Two cycles, since a timeline misses a start that comes just before its end.
+        loads = load | flag(m, "loaded", load)
+        caught_up = Timeline(m, "sync", loads, self._sync_cycles - 3).last
         m.d.sync += self.synced.eq(armed & (self.synced | caught_up))
         with m.If(load):
             m.d.sync += divided.eq(0), placed.eq(0), armed.eq(0), self.synced.eq(0)

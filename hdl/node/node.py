@@ -16,7 +16,7 @@ from .clock import Clock
 from .hold import Hold
 from .joining import Joining
 from .links import Links
-from .optics import Optics, cell_ports
+from .optics import OPTICS_CYCLES, Optics, cell_ports
 from .queues import Queues
 from .receiver import Receiver
 from .registers import Registers
@@ -172,7 +172,6 @@ class Node(Component):
         connect(m, queues.update, parts.core.queue)
         m.d.comb += [
             queues.cutoff.eq(parts.clock.cutoff.valid),
-            queues.flush.eq(flag(m, "flush", parts.joining.forget)),
             queues.refresh.valid.eq(register(m, "refreshes", hide.valid, cycles=delay)),
             queues.refresh.p.eq(register(m, "refresh", hide.p, cycles=delay)),
         ]
@@ -189,8 +188,10 @@ class Node(Component):
             core.epoch.p.ports_up.eq(ports),
             transmitter.ports.eq(ports),
             links.send_to.eq(core.matching.p.send_to),
-            optics.cell.valid.eq(flag(m, "begins", cell.valid, cycles=OUTPUT_CYCLES - 1)),
-            optics.cell.p.eq(register(m, "cell", cell.p, cycles=OUTPUT_CYCLES - 1)),
+            optics.cell.valid.eq(
+                flag(m, "begins", cell.valid, cycles=OUTPUT_CYCLES - OPTICS_CYCLES)
+            ),
+            optics.cell.p.eq(register(m, "cell", cell.p, cycles=OUTPUT_CYCLES - OPTICS_CYCLES)),
             optics.departures.eq(transmitter.departures),
             optics.matched_usable.eq(links.matched_usable),
         ]

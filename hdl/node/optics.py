@@ -1,6 +1,6 @@
 """What each cell begins with: whom to tune to, the headers, and the queues to serve."""
 
-from amaranth import Cat, Module, Mux
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import stream
 from amaranth.lib.data import ArrayLayout
 from amaranth.lib.wiring import Component, In, Out
@@ -10,8 +10,11 @@ from ...golden_model.node.clock import Schedule
 from ...golden_model.node.optics import cell_sizes
 from ...golden_model.params import Params
 from ..layouts import matching
-from ..pipeline import register
+from ..pipeline import flag, register
 from . import layouts
+
+OPTICS_CYCLES = 2
+"""From a cell to its outputs. The other inputs are read in the last of these."""
 
 
 def cell_ports(params: Params) -> dict[str, Out]:
@@ -35,7 +38,7 @@ def cell_ports(params: Params) -> dict[str, Out]:
 
 
 class Optics(Component):
-    """Its outputs change a cycle after `cell`, and it alone can break the node's silence.
+    """Holds each cell's outputs. It alone can break the node's silence.
 
     It locks with the first epoch that begins while `running`, and unlocks a cycle after that falls.
     """
@@ -57,51 +60,61 @@ class Optics(Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        cell, sizes, matched = self.cell.p, cell_sizes(self._params), self.matching.p
-        opens_epoch = cell.opens_phase & ~cell.scheduled
-        begins = self.cell.valid & (self.locked | opens_epoch)
-        opens_slots = self.cell.valid & cell.opens_phase & cell.scheduled
-        exists = Cat(each.exists for each in self.departures)
-        visited = Cat(Mux(each.exists, each.dst, 0) for each in self.departures)
-        piggybacks = exists & Cat(each.usable for each in self.departures)
-        sends = Cat(peer.valid for peer in matched.send_to)
-        served = register(m, "served", sends & self.matched_usable, enable=opens_slots)
-        m.d.comb += self.matching.ready.eq(opens_slots), self.serve_queue.eq(self.tune_tor)
+        cell, sizes = self.cell.p, cell_sizes(self._params)
+        speaks = Signal()
+        may_speak = self.running & (speaks | (self.cell.valid & cell.opens_phase & ~cell.scheduled))
+        begins = self.cell.valid & may_speak
+        is_first_slot = cell.scheduled & cell.opens_phase
+        starts = flag(m, "starts", begins)
+        number = register(m, "number", cell.number)
+        m.d.comb += self.serve_queue.eq(self.tune_tor)
+        m.d.sync += speaks.eq(may_speak), self.matching.ready.eq(begins & is_first_slot)
+        m.d.sync += self.cell_start.eq(starts)
+        m.d.sync += self.header_valid.eq(0), self.serve_valid.eq(0)
 
-        m.d.sync += self.cell_start.eq(begins), self.header_valid.eq(0), self.serve_valid.eq(0)
-        with m.If(begins):
-            m.d.sync += self.locked.eq(1), self.scheduled.eq(cell.scheduled)
-            with m.If(~cell.scheduled):
-                m.d.sync += [
-                    self.epoch.eq(self.coming_epoch),
-                    self.interval.eq(cell.number),
-                    self.slot.eq(0),
-                    self.header_valid.eq(exists),
-                    self.tune_valid.eq(exists),
-                    self.tune_tor.eq(visited),
-                    self.hear_valid.eq(0),
-                    self.hear_tor.eq(0),
-                    self.serve_valid.eq(piggybacks if sizes.piggyback else 0),
-                    self.serve_bytes.eq(sizes.piggyback),
-                ]
-            with m.Elif(cell.opens_phase):
-                m.d.sync += [
-                    self.interval.eq(0),
-                    self.tune_valid.eq(sends),
-                    self.tune_tor.eq(Cat(peer.tor for peer in matched.send_to)),
-                    self.hear_valid.eq(Cat(peer.valid for peer in matched.hear_from)),
-                    self.hear_tor.eq(Cat(peer.tor for peer in matched.hear_from)),
-                    self.serve_valid.eq(sends & self.matched_usable),
-                    self.serve_bytes.eq(sizes.first_slot),
-                ]
+        retunes = flag(m, "retunes", begins & (~cell.scheduled | cell.opens_phase))
+        scheduled = register(m, "is_slot", cell.scheduled)
+        sends = Cat(peer.valid for peer in self.matching.p.send_to)
+        served = register(m, "served", sends & self.matched_usable, enable=self.matching.ready)
+        with m.If(retunes):
+            m.d.sync += self.locked.eq(1), self.scheduled.eq(scheduled), self.slot.eq(0)
+            with m.If(scheduled):
+                self._open_slots(m, sends)
             with m.Else():
-                m.d.sync += [
-                    self.slot.eq(cell.number),
-                    self.serve_valid.eq(served),
-                    self.serve_bytes.eq(sizes.slot),
-                ]
+                self._begin_interval(m, number)
+        with m.Elif(starts):
+            m.d.sync += self.locked.eq(1), self.slot.eq(number), self.serve_bytes.eq(sizes.slot)
+            m.d.sync += self.serve_valid.eq(served)
         with m.If(~self.running):
             for name in (*cell_ports(self._params), "header_valid"):
                 if name != "serve_queue":
                     m.d.sync += getattr(self, name).eq(0)
         return m
+
+    def _begin_interval(self, m: Module, number: Value) -> None:
+        size = cell_sizes(self._params).piggyback
+        exists = Cat(each.exists for each in self.departures)
+        usable = Cat(each.usable for each in self.departures)
+        m.d.sync += [
+            self.epoch.eq(self.coming_epoch),
+            self.interval.eq(number),
+            self.header_valid.eq(exists),
+            self.tune_valid.eq(exists),
+            self.tune_tor.eq(Cat(Mux(each.exists, each.dst, 0) for each in self.departures)),
+            self.hear_valid.eq(0),
+            self.hear_tor.eq(0),
+            self.serve_valid.eq(exists & usable if size else 0),
+            self.serve_bytes.eq(size),
+        ]
+
+    def _open_slots(self, m: Module, sends: Value) -> None:
+        matched = self.matching.p
+        m.d.sync += [
+            self.interval.eq(0),
+            self.tune_valid.eq(sends),
+            self.tune_tor.eq(Cat(peer.tor for peer in matched.send_to)),
+            self.hear_valid.eq(Cat(peer.valid for peer in matched.hear_from)),
+            self.hear_tor.eq(Cat(peer.tor for peer in matched.hear_from)),
+            self.serve_valid.eq(sends & self.matched_usable),
+            self.serve_bytes.eq(cell_sizes(self._params).first_slot),
+        ]

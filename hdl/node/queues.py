@@ -1,6 +1,6 @@
 """Queue lengths, kept from the buffer's events and passed on to the core."""
 
-from amaranth import Cat, Module, Mux, ResetInserter, Signal, Value
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import stream
 from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.wiring import Component, In, Out
@@ -28,8 +28,6 @@ class Queues(Component):
         is sent again in the next cycle, in which no event is taken. Later events are passed on too.
     cutoff
         The events after this cycle's are counted, but not passed on.
-    flush
-        Like `cutoff`, and drops the updates that wait.
     update
         It may be held up once per plane from one `cutoff` to the next.
     error
@@ -45,7 +43,6 @@ class Queues(Component):
                 "dequeue": In(events),
                 "refresh": In(layouts.pulses(layouts.hiding(params))),
                 "cutoff": In(1),
-                "flush": In(1),
                 "update": Out(stream.Signature(queue_update(params))),
                 "error": Out(1),
             }
@@ -59,7 +56,7 @@ class Queues(Component):
         own_dst = register(m, "own_dst", Mux(clearing.active, clearing.index, refresh.p.dst))
         m.d.sync += [
             busy.eq(clearing.active | refresh.valid),
-            passing.eq((passing | refresh.valid) & ~self.cutoff & ~self.flush),
+            passing.eq((passing | refresh.valid) & ~self.cutoff),
         ]
         m.d.comb += dequeue.ready.eq(~busy), enqueue.ready.eq(~busy & ~dequeue.valid)
 
@@ -111,12 +108,15 @@ class Queues(Component):
         return length, dsts[-1]
 
     def _pass_on(self, m: Module, valid: Value, update: Value) -> None:
-        fifo = SyncFIFOBuffered(width=len(update), depth=self._params.planes + 3)
-        m.submodules.updates = ResetInserter(self.flush)(fifo)
+        depth = 1 << (self._params.planes + 1).bit_length()
+        m.submodules.updates = fifo = SyncFIFOBuffered(width=len(update), depth=depth + 1)
+        # The core's `ready` comes too late for the FIFO, so what it does not take is parked.
+        is_parked = flag(m, "is_parked", self.update.valid & ~self.update.ready)
+        parked = register(m, "parked", fifo.r_data, enable=~is_parked)
         m.d.comb += [
             fifo.w_en.eq(valid),
             fifo.w_data.eq(update),
-            fifo.r_en.eq(self.update.ready),
-            self.update.valid.eq(fifo.r_rdy),
-            self.update.p.eq(fifo.r_data),
+            fifo.r_en.eq(~is_parked),
+            self.update.valid.eq(is_parked | fifo.r_rdy),
+            self.update.p.eq(Mux(is_parked, parked, fifo.r_data)),
         ]

@@ -9,7 +9,7 @@ from ...golden_model.node.clock import SECOND_NS, STEP_NS
 from ..pipeline import flag, register
 
 SECONDS_BITS = 48
-TIME_OF_DAY = StructLayout({"fraction": 16, "ns": 30, "_unused": 2, "seconds": SECONDS_BITS})
+TIME_OF_DAY = StructLayout({"fraction": 16, "ns": 30, "unused": 2, "seconds": SECONDS_BITS})
 
 GAIN_CYCLES = 3
 """From a time to its gain, and to `stepped`."""

@@ -104,7 +104,8 @@ def limits(params: Params) -> Limits:
     least_ns = max(cycles.lead * CYCLE_NS + 1, ceil(params.queue_lead_ps / 1000))
     # The last header must be in by the strobe, and the last refresh out by the next cutoff.
     by_deadline = params.deadline_ps // 1000 - (cycles.latency - cycles.lead) * CYCLE_NS + 1
-    refresh_ns = (VISIT_CYCLES + HIDE_CYCLES + times.hide_delay + 2) * CYCLE_NS
+    slowest_cycle_ns = schedule.interval_ns / cycles.interval
+    refresh_ns = ceil((VISIT_CYCLES + HIDE_CYCLES + times.hide_delay + 2) * slowest_cycle_ns)
     by_phase = schedule.slots * schedule.slot_ns - refresh_ns
     startup_epochs = ceil(cycle_counts(params).startup / (schedule.intervals * cycles.interval))
     return Limits(
