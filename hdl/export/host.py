@@ -1,4 +1,4 @@
-"""The registers' description as a C header and as a table."""
+"""The registers' description as headers for C and Verilog, and as a table."""
 
 from ...golden_model.node.registers import Event, Kind, Register
 
@@ -13,25 +13,32 @@ def _values(register: Register) -> str:
 
 
 def c_header(registers: list[Register], module: str) -> str:
-    prefix = module.upper()
+    return _header(registers, module.upper(), "H", "#", "0x{:X}u")
+
+
+def verilog_header(registers: list[Register], module: str) -> str:
+    return _header(registers, module.upper(), "REGISTERS_VH", "`", "'h{:X}")
+
+
+def _header(registers: list[Register], prefix: str, guard: str, mark: str, number: str) -> str:
+    def define(name: str, value: int) -> str:
+        return f"{mark}define {prefix}_{name.upper()} {number.format(value)}"
+
     lines = [
-        f"/* The registers of {module}, as byte offsets. Write whole 32-bit words.",
+        "/* The node's registers, as byte offsets. Write whole 32-bit words.",
         " * A setting can be written only while ENABLE is 0, and starts at its _MIN. */",
-        f"#ifndef {prefix}_H",
-        f"#define {prefix}_H",
+        f"{mark}ifndef {prefix}_{guard}",
+        f"{mark}define {prefix}_{guard}",
     ]
-    for register in registers:
-        name = f"{prefix}_{register.name.upper()}"
-        lines += ["", f"/* {register.text} ({register.kind.value}) */"]
-        lines.append(f"#define {name} {register.address:#05x}u")
-        if register.kind is Kind.CONSTANT:
-            lines.append(f"#define {name}_VALUE {_values(register)}u")
-        elif register.kind is Kind.SETTING:
-            lines.append(f"#define {name}_MIN {register.allowed[0]}u")
-            lines.append(f"#define {name}_MAX {register.allowed[-1]}u")
+    for address, name, kind, allowed, text in registers:
+        lines += ["", f"/* {text} ({kind.value}) */", define(f"reg_{name}", address)]
+        if kind is Kind.CONSTANT:
+            lines.append(define(f"{name}_value", allowed[0]))
+        elif kind is Kind.SETTING:
+            lines += [define(f"{name}_min", allowed[0]), define(f"{name}_max", allowed[-1])]
     lines += ["", "/* The bits of EVENTS and IRQ_ENABLE */"]
-    lines += [f"#define {prefix}_EVENT_{event.name} {event.value:#04x}u" for event in Event]
-    return "\n".join([*lines, "", "#endif", ""])
+    lines += [define(f"event_{event.name}", event.value) for event in Event]
+    return "\n".join([*lines, "", f"{mark}endif", ""])
 
 
 def markdown_table(registers: list[Register]) -> str:

@@ -27,14 +27,16 @@ def exported_files(
     params = entry.fit(params)
     outside = outline(params, entry)
     macros = header(params, top, outside, entry.cycle_counts(params))
+    extra = entry.extra_files(params, top)
+    includes = [f"{top}.vh", *(file for file in extra if file.endswith(".vh"))]
     return {
         f"{top}.v": verilog(params, part, name=name),
         f"{top}.vh": preamble(params, part, name) + macros,
         f"{top}.veo": template(top, outside),
         f"{top}.sdc": _constraints(params, entry),
         f"{top}.vlt": _waivers(top, entry),
-        f"{top}.core": _fusesoc_core(top, entry),
-        **entry.extra_files(params, top),
+        f"{top}.core": _fusesoc_core(top, entry, includes),
+        **extra,
     }
 
 
@@ -53,7 +55,10 @@ def _waivers(top: str, part: Part) -> str:
     )
 
 
-def _fusesoc_core(top: str, part: Part) -> str:
+def _fusesoc_core(top: str, part: Part, includes: list[str]) -> str:
+    headers = "\n".join(
+        f"      - {file}: {{file_type: verilogSource, is_include_file: true}}" for file in includes
+    )
     return f"""\
 CAPI=2:
 name: ::{top}:{__version__}
@@ -63,7 +68,7 @@ filesets:
   rtl:
     files:
       - {top}.v: {{file_type: verilogSource}}
-      - {top}.vh: {{file_type: verilogSource, is_include_file: true}}
+{headers}
   waivers:
     files:
       - {top}.vlt: {{file_type: vlt}}

@@ -8,7 +8,7 @@ from ...golden_model.params import Params
 from ..node.node import Node
 from ..node.receiver import link_domain
 from ..node.timetable import CYCLE_NS, fitted, least_mhz, limits, missed_deadline, node_cycles
-from .host import c_header, markdown_table
+from .host import c_header, markdown_table, verilog_header
 from .part import CLOCK_MHZ, Clock, Part
 
 
@@ -48,6 +48,7 @@ def _host_files(params: Params, module: str) -> dict[str, str]:
     registers = register_map(params, limits(params))
     return {
         f"{module}.h": c_header(registers, module),
+        f"{module}_registers.vh": verilog_header(registers, module),
         f"{module}_registers.md": markdown_table(registers),
     }
 

@@ -1,0 +1,113 @@
+import re
+import shlex
+import shutil
+import subprocess
+
+import pyslang
+import pytest
+from runs import REPO, command
+
+from qps_tor import InputError, Params
+from qps_tor.golden_model.node.registers import register_map
+from qps_tor.hdl.export import PARTS
+from qps_tor.hdl.export.host import markdown_table
+from qps_tor.hdl.node.timetable import fitted, limits, node_cycles
+from qps_tor.verilator import find_compiler, run_verilator
+
+TOP = "qps_tor_node"
+EXAMPLE = REPO / "examples" / "two_nodes.v"
+
+
+def run(words, folder):
+    result = subprocess.run(words, cwd=folder, capture_output=True, text=True, timeout=600)
+    assert (result.returncode, result.stderr) == (0, "")
+    return result.stdout
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """Exported by the command in the example's first lines."""
+    folder = tmp_path_factory.mktemp("node")
+    words = shlex.split(re.search(r"qps-tor (verilog .*) -o node", EXAMPLE.read_text())[1])
+    result = command(*words, "-o", folder, timeout=300)
+    assert result.returncode == 0, result.stderr
+    return folder
+
+
+@pytest.mark.skipif(not shutil.which("iverilog"), reason="Icarus Verilog is not installed")
+@pytest.mark.parametrize("mode", ["-g2005", "-g2012"])
+def test_the_example_brings_two_nodes_up(folder, mode):
+    run(["iverilog", mode, "-I.", "-o", f"sim{mode}", EXAMPLE, f"{TOP}.v"], folder)
+    lines = run(["vvp", "-n", f"sim{mode}"], folder).splitlines()
+    assert lines[-1] == "PASS"
+    assert sum("has sent 100000 B" in line for line in lines) == 2
+
+
+def test_verilators_lint_and_slang_accept_it(folder):
+    result = run_verilator(["--lint-only", "-Wall", f"{TOP}.vlt", f"{TOP}.v"], folder)
+    assert result.returncode == 0, result.stdout[-2000:]
+    compilation = pyslang.ast.Compilation()
+    compilation.addSyntaxTree(pyslang.syntax.SyntaxTree.fromFile(str(folder / f"{TOP}.v")))
+    assert [each for each in compilation.getAllDiagnostics() if each.isError()] == []
+
+
+def test_the_c_header_compiles_and_has_the_registers(folder):
+    (folder / "check.c").write_text(
+        f'#include "{TOP}.h"\n'
+        "static_assert(QPS_TOR_NODE_REG_ENABLE == 0x20 && QPS_TOR_NODE_REG_TOR_ID == 0x40);\n"
+        "static_assert(QPS_TOR_NODE_ID_VALUE == 0x5150534E && QPS_TOR_NODE_TOR_ID_MAX == 1);\n"
+        "static_assert(QPS_TOR_NODE_EPOCH_NS_VALUE == 60 + 10 * 90);\n"
+    )
+    run([find_compiler(), "-x", "c++", "-std=c++17", "-Werror", "-fsyntax-only", "check.c"], folder)
+
+
+def test_each_link_has_a_clock_and_a_constrained_crossing(folder):
+    constraints = (folder / f"{TOP}.sdc").read_text()
+    assert re.findall(r"create_clock -name (\w+)", constraints) == ["clk", "rx0_clk", "rx1_clk"]
+    assert re.findall(r"set_max_delay 5.000 -from \[get_clocks (\w+)", constraints) == [
+        "rx0_clk",
+        "rx1_clk",
+    ]
+    assert f"{TOP}_registers.vh" in (folder / f"{TOP}.core").read_text()
+
+
+def test_the_page_has_the_register_table():
+    table = markdown_table(register_map(Params(), limits(Params())))
+    assert table in (REPO / "docs" / "node.md").read_text()
+
+
+def test_at_full_size_it_takes_under_500_ns_at_200_mhz():
+    assert fitted(Params()) == Params()
+    assert node_cycles(Params()).latency * 5 <= 500
+
+
+def test_the_informed_node_gets_a_second_epoch_and_says_so():
+    params = fitted(Params.for_scheduler("qps-tor-informed"))
+    assert params.delay_epochs == 2
+    notes = " ".join(PARTS["node"].notes(params))
+    assert re.search(r"built for message_epochs=2.* needs [78]\d\d ns .* leaves 700 ns", notes)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"message_epochs": 1, "propagation_ps": 2_400_000}, r"needs 4\d\d ns .* leaves 300 ns"),
+        ({"scheduled_slots": 3}, r"lead of 4\d\d ns within a scheduled phase of 270 ns"),
+        ({"planes": 16}, "an interval of at least 85 ns, not 60"),
+        ({"slot_ps": 20_000, "scheduled_slots": 200}, "a slot of at least 25 ns, not 20"),
+        ({"guard_ps": 5_000}, "a guard of at least 6 ns, not 5"),
+        ({"interval_ps": 60_500}, "whole ns, and interval is 60.5 ns"),
+        ({"piggyback": False}, "piggyback=true"),
+        ({"header_bytes": 1}, "take 22 B, and a cell has 21 B"),
+    ],
+)
+def test_timing_that_cannot_be_met_is_refused_with_the_figures(changes, cause):
+    with pytest.raises(InputError, match=cause):
+        fitted(Params(**changes))
+
+
+def test_a_refusal_writes_nothing(tmp_path):
+    flags = ["--part", "node", "--scheduler", "qps-tor-informed", "--set", "message_epochs=1"]
+    result = command("verilog", *flags, "-o", tmp_path / "node")
+    assert (result.returncode, list(tmp_path.iterdir())) == (2, [])
+    assert "leaves 700 ns; set message_epochs=2" in result.stderr

@@ -1,0 +1,78 @@
+"""The golden twins against hand calculation, and against a CRC that is not their own."""
+
+from amaranth.lib.crc.catalog import CRC32_ETHERNET
+
+from qps_tor import Params
+from qps_tor.golden_model.message import unpack
+from qps_tor.golden_model.node.clock import Cell, Clock, Schedule, is_step, time_of_day
+from qps_tor.golden_model.node.header import Header, header_bytes
+from qps_tor.golden_model.node.hold import Hold
+from qps_tor.golden_model.node.optics import cell_sizes
+from qps_tor.golden_model.node.queues import Queues
+from qps_tor.golden_model.node.receiver import receive
+from qps_tor.golden_model.node.transmitter import transmit
+
+PAPER = Params()
+SCHEDULE = Schedule.of(PAPER)
+
+
+def header(epoch):
+    return Header(unpack(PAPER, 0)._replace(src=5, epoch=epoch), ports=0b1000_0001, missed=True)
+
+
+def test_a_second_is_no_whole_number_of_epochs():
+    """10⁹ = 273,224 × 3,660 + 160, and 160 ns are in the third interval of 60."""
+    assert SCHEDULE.cell_at(10**9) == Cell(273_224, False, 2)
+    assert SCHEDULE.cell_at(3659) == Cell(0, True, 29)
+    assert time_of_day(2 * 10**9 + 3) == 0x0000_0000_0002_0000_0003_0000
+
+
+def test_the_advance_moves_all_and_the_lead_only_the_cutoff():
+    clock = Clock(SCHEDULE, advance_ns=100, lead_ns=400, time_ns=3159)
+    assert clock.follow(3160) == (1, None)
+    clock.follow(3559)
+    assert clock.follow(3560) == (None, Cell(1, False, 0))
+
+
+def test_time_may_stand_still_but_not_go_back_or_leap():
+    assert [is_step(100, after) for after in (99, 100, 163, 164)] == [True, False, False, True]
+
+
+def test_a_header_is_its_fields_and_ethernets_crc():
+    """The message has 131 bits, the ports 8, and `missed` 1: 18 B."""
+    word = transmit(PAPER, header(3))
+    body = (5 | 3 << 7 | 0b1_1000_0001 << 131).to_bytes(18, "little")
+    assert word.to_bytes(22, "little") == body + CRC32_ETHERNET().compute(body).to_bytes(
+        4, "little"
+    )
+    assert receive(PAPER, word) == header(3)
+    assert {receive(PAPER, word ^ 1 << bit) for bit in range(176)} == {None}
+    assert receive(PAPER, 0) is None
+
+
+def test_both_schedulers_headers_fit_in_30_bytes():
+    assert (header_bytes(PAPER), header_bytes(Params.for_scheduler("qps-tor-informed"))) == (22, 25)
+
+
+def test_an_early_header_waits_for_its_epoch_across_the_wrap():
+    hold = Hold(Params(message_epochs=3))
+    hold.close(4097)
+    taken = [hold.take(header(epoch), running=True) for epoch in (4094, 1, 4095, 0, 2)]
+    assert taken == [False, True, True, True, False]
+    assert [hold.close(epoch) for epoch in (4098, 4099, 4100)] == [
+        [header(epoch)] for epoch in (4095, 0, 1)
+    ]
+
+
+def test_a_dequeue_may_overtake_its_enqueue():
+    queues = Queues(3)
+    assert not queues.change(1, -100)
+    assert queues.lengths() == [0, 0, 0]
+    assert queues.change(1, 250)
+    assert not queues.change(3, 1)
+    assert queues.lengths() == [0, 150, 0]
+
+
+def test_the_first_slot_loses_a_guard():
+    """At 100 Gb/s: 50 ns less 30 B, 80 ns less 10 B, and 90 ns less 10 B."""
+    assert cell_sizes(PAPER) == (625 - 30, 1000 - 10, 1125 - 10)

@@ -1,0 +1,201 @@
+"""Networks of RTL nodes. `Fabric` fails at once if two of them send into one port."""
+
+from contextlib import ExitStack
+
+import pytest
+from fabric import NS, Collision, Fabric
+
+from qps_tor import Config, Params
+from qps_tor.golden_model.node.clock import Schedule
+from qps_tor.hdl.node.clock import sync_cycles
+from qps_tor.hdl.node.timetable import limits
+from qps_tor.hdl.provenance import settings
+from qps_tor.sim.control import qps
+from qps_tor.sim.measure.ledger import Ledger
+from qps_tor.sim.simulation import open_source, run_network
+
+SHORT = Params(tors=6, planes=2, window=4, scheduled_slots=8, propagation_ps=200_000)
+LONG = Params.for_scheduler(
+    "qps-tor-informed",
+    tors=7,
+    planes=3,
+    window=4,
+    scheduled_slots=8,
+    propagation_ps=1_000_000,
+    topology="thin-clos",
+)
+NETWORKS = pytest.mark.parametrize("params", [SHORT, LONG], ids=["parallel", "thin-clos-d2"])
+
+
+def started(params, absent=()):
+    """The nodes all join in one epoch, whose number is 0. A second ends soon after."""
+    schedule, allowed = Schedule.of(params), limits(params)
+    wraps_ns = 4096 * schedule.epoch_ns
+    second = next(s for s in range(1_800_000_000, 2**31) if 10 < s * 10**9 % wraps_ns // 1000 < 20)
+    first_ns = second * 10**9 // wraps_ns * wraps_ns
+    listening_ns = (2 * allowed.listen_epochs[0] + 1) * schedule.epoch_ns // 2
+    enable_ns = first_ns - allowed.lead_ns[0] - listening_ns
+    enable_ns -= 5 * sync_cycles(schedule, allowed.most_ahead_ns)
+    fabric = Fabric(params, enable_ns - 2000)
+    for switch in fabric.switches:
+        switch.set_up(cold_start=1)
+        if switch.tor not in absent:
+            fabric.at((enable_ns - switch.fibre_ns) * NS, lambda s=switch: s.write(enable=1))
+    return fabric
+
+
+def running(params, absent=()):
+    fabric = started(params, absent)
+
+    def arrivals(switch, _):
+        dst = fabric.random.choice([tor for tor in range(params.tors) if tor != switch.tor])
+        switch.change_queue(dst, fabric.random.randrange(params.slot_bytes * 3 // 2))
+
+    for switch in fabric.switches:
+        switch.on_epoch = arrivals
+    fabric.run_until(lambda: locked(fabric) == params.tors - len(absent))
+    fabric.run(10)
+    return fabric
+
+
+def locked(fabric):
+    return sum(switch.rtl["locked"] for switch in fabric.switches)
+
+
+def total(fabric, register):
+    return sum(switch.read(register) for switch in fabric.switches)
+
+
+def assert_drains(fabric):
+    """Every byte leaves, most in slots. The nodes then stop booking, so their lengths are 0 too."""
+    for switch in fabric.switches:
+        switch.on_epoch = None
+    fabric.run_until(lambda: not any(any(s.voq_bytes) for s in fabric.switches), 200)
+    assert fabric.delivered_bytes[1] > fabric.delivered_bytes[0] > 0
+    fabric.run((fabric.params.window + 4) * fabric.params.delay_epochs)
+    for switch in fabric.switches:
+        switch.matchings.clear()
+    fabric.run(3)
+    assert {dst for s in fabric.switches for to, _ in s.matchings.values() for dst in to} == {-1}
+    assert locked(fabric) == fabric.params.tors
+    for register in ("queue_errors", "missed_epochs", "rx_down", "tx_down", "repeated"):
+        assert total(fabric, register) == 0, register
+
+
+def simulated(params, epochs):
+    """[epoch] The queues that the simulator's schedulers read, and their matching."""
+    duration = f"{epochs * params.epoch_ps // 1000}ns"
+    config = Config(workload="hadoop", load=0.9, duration=duration, **settings(params))
+    seen = {}
+
+    def recorded(setup):
+        control = qps.control_plane(setup)
+
+        def step(epoch):
+            control.step(epoch)
+            seen[epoch] = setup.conditions.voq_bytes.tolist(), control.matching.tolist()
+            return 0
+
+        return control._replace(step=step)
+
+    with ExitStack() as stack:
+        run_network(
+            config, open_source(config, stack), Ledger(params, None), control_plane=recorded
+        )
+    idle = [[0] * params.tors] * params.tors, [[-1] * params.planes] * params.tors
+    return [seen.get(epoch, idle) for epoch in range(epochs)]
+
+
+@NETWORKS
+def test_without_faults_the_matchings_are_the_simulators(params):
+    epochs = simulated(params, 120)
+
+    def show_next_queues(switch, epoch):
+        if epoch + 1 < len(epochs):
+            for dst, size in enumerate(epochs[epoch + 1][0][switch.tor]):
+                switch.change_queue(dst, size - switch.voq_bytes[dst])
+
+    fabric = started(params)
+    fabric.carries_data = False
+    for switch in fabric.switches:
+        switch.on_epoch = show_next_queues
+        show_next_queues(switch, -1)
+    fabric.run_until(lambda: all(len(s.matchings) >= len(epochs) for s in fabric.switches), 140)
+    pairs = 0
+    for epoch, (_, matching) in enumerate(epochs):
+        assert [switch.matchings[epoch][0] for switch in fabric.switches] == matching, epoch
+        for src, row in enumerate(matching):
+            for plane, dst in enumerate(row):
+                assert dst < 0 or fabric.switches[dst].matchings[epoch][1][plane] == src
+                pairs += dst >= 0
+    assert pairs > 2 * len(epochs)
+    assert total(fabric, "untimely") == total(fabric, "damaged") == 0
+    assert total(fabric, "joins") == params.tors
+
+
+@NETWORKS
+def test_damaged_headers_are_counted_and_do_no_harm(params):
+    fabric = running(params)
+    fabric.bit_error_rate = 2e-3
+    fabric.run(30)
+    fabric.bit_error_rate = 0
+    assert_drains(fabric)
+    assert total(fabric, "damaged") == fabric.damaged_headers > 100
+    assert total(fabric, "refused_grants") == total(fabric, "malformed") == 0
+
+
+@NETWORKS
+def test_a_cut_transmitter_and_a_cut_receiver_are_found_and_so_is_their_repair(params):
+    fabric = running(params)
+    mute, deaf = fabric.switches[1], fabric.switches[4]
+    mute.cut_tx, deaf.cut_rx = {1}, {1}
+    fabric.run(30)
+    assert (mute.read("tx_down"), deaf.read("rx_down")) == (0b10, 0b10)
+    delivered = fabric.delivered_bytes[1]
+    fabric.run(5)
+    assert fabric.delivered_bytes[1] > delivered
+    for switch in (mute, deaf):
+        assert list(switch.matchings.values())[-1][0][1] == -1
+    mute.cut_tx, deaf.cut_rx = set(), set()
+    assert_drains(fabric)
+
+
+@NETWORKS
+def test_a_node_joins_late_and_others_are_reset_within_an_epoch(params):
+    fabric = running(params, absent=[3])
+    fabric.run(20)
+    fabric.switches[3].write(enable=1)
+    for switch, delay in zip(fabric.switches[:3], (0.05, 0.4, 0.8), strict=True):
+        fabric.run_until(lambda: locked(fabric) == params.tors)
+        fabric.run(4 + delay)
+        switch.reset()
+        switch.set_up(enable=1)
+        fabric.run(0.1)
+        assert not switch.rtl["locked"]
+    assert_drains(fabric)
+
+
+@NETWORKS
+def test_steps_in_time_silence_the_nodes_and_they_rejoin(params):
+    fabric = running(params)
+    for step_ns in (1_234_567, -5_000_000_321):
+        # The step reaches the nodes one by one.
+        for switch in fabric.switches:
+            switch.step_time(step_ns)
+            fabric.run(1.3)
+        fabric.run_until(lambda: locked(fabric) == params.tors)
+        fabric.run(6)
+    lone = fabric.switches[2]
+    lone.step_time(777_777)
+    fabric.run(15)
+    assert locked(fabric) == params.tors - 1
+    lone.step_time(-777_777)
+    assert_drains(fabric)
+    assert (lone.read("time_steps"), lone.read("joins")) == (4, 4)
+
+
+def test_the_fabric_sees_a_collision_when_an_offset_exceeds_the_guard():
+    fabric = running(SHORT)
+    fabric.switches[0].step_time(-16)
+    with pytest.raises(Collision):
+        fabric.run(10)
