@@ -8,7 +8,7 @@ QPS_TOR := $(BIN)/qps-tor
 SOURCES := cli cocotb_tests golden_model hdl sim synth
 
 .DEFAULT_GOAL := help
-.PHONY: help sim test floors lint verilog waves synth formal mutate coverage paper bench clean compiler
+.PHONY: help sim test floors lint verilog waves synth bitstream formal mutate coverage paper bench clean compiler
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-9s %s\n", $$1, $$2 }' Makefile
@@ -41,6 +41,9 @@ waves: compiler $(READY) ## Write a trace, and open it in GTKWave
 
 synth: $(READY) ## Place and route for an ECP5; report speed and area
 	@$(QPS_TOR) synth $(ARGS)
+
+bitstream: $(READY) ## Build the self-test for the ULX3S-85F into build/bitstream
+	@$(QPS_TOR) bitstream $(ARGS)
 
 formal: $(READY) ## Prove the safety properties of both schedulers, on every kind of network
 	@$(QPS_TOR) formal --every-network --scheduler qps-tor $(ARGS)

@@ -25,6 +25,7 @@ COMMANDS = (
     "waves",
     "mutate",
     "synth",
+    "bitstream",
     "formal",
 )
 
