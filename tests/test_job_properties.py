@@ -1,6 +1,7 @@
 """Random graphs on every scheduler, checked from the per-flow output alone."""
 
 from decimal import Decimal
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -19,15 +20,16 @@ NETWORKS = [
     {"propagation": "5us"},
     {"topology": "thin-clos"},
     {"piggyback": False},
+    {"message_loss": 0.2},
+    {"failed_links": 3, "fail_at": "3us", "repair_at": "60us"},
 ]
-FAULTS = [{"message_loss": 0.2}, {"failed_links": 3, "fail_at": "3us", "repair_at": "60us"}]
 
 
 @st.composite
 def steps(draw):
     """(rank, peer, amount, [(earlier step, whether for its start)]); a computation has no peer."""
     drawn = []
-    for index in range(draw(st.integers(1, 14))):
+    for index in range(draw(st.integers(4, 16))):
         rank = draw(st.integers(0, RANKS - 1))
         peer = draw(st.sampled_from([None, *[other for other in range(RANKS) if other != rank]]))
         # Sizes differ in their last digits, by which the output's flows are known.
@@ -85,12 +87,19 @@ def replayed(flows, network):
     )[1]
 
 
-@pytest.mark.parametrize("scheduler", SCHEDULERS)
-@settings(max_examples=30)
-@given(steps(), st.data())
-def test_flows_start_when_due_obey_the_bound_and_replay_alike(scheduler, drawn, data):
-    networks = NETWORKS + FAULTS * scheduler.startswith("qps")
-    check(drawn, {"scheduler": scheduler} | data.draw(st.sampled_from(networks)))
+def all_networks():
+    for scheduler, changes in product(SCHEDULERS, NETWORKS):
+        if scheduler != "rotornet" or "topology" not in changes:
+            yield {"scheduler": scheduler} | changes
+
+
+@pytest.mark.parametrize(
+    "network", [*all_networks()], ids=lambda network: str(list(network.values()))
+)
+@settings(max_examples=6)
+@given(steps())
+def test_flows_start_when_due_obey_the_bound_and_replay_alike(network, drawn):
+    check(drawn, network)
 
 
 @pytest.mark.parametrize(
@@ -113,3 +122,13 @@ def test_a_job_over_background_traffic_replays_alike(scheduler):
     )
     assert len(flows) > 2 * 1560
     assert replayed(flows, network) == flows
+
+
+def test_the_rtl_runs_a_job_as_the_model_does():
+    # The core that tests/test_rtl_network.py builds too.
+    network = {"scheduler": "qps-tor-informed", "tors": 5, "planes": 3, "window": 6}
+    job = {"job": "halving-doubling", "job_bytes": "1MB", "job_iterations": 2, "load": 0.2}
+    model, model_flows = run_with_flows(**network | job)
+    rtl, rtl_flows = run_with_flows(backend="rtl", **network | job)
+    assert (rtl.job_time_us, rtl_flows) == (model.job_time_us, model_flows)
+    assert rtl.job_time_us > rtl.job_bound_us

@@ -159,10 +159,8 @@ def _merge(
             return place, other
         if job_ps <= other_ps:
             transfer = engine.operations[engine.flows[loop.totals[_JOB_FLOWS]]]
-            src, dst = (
-                transfer["rank"] // engine.hosts_per_tor,
-                transfer["peer"] // engine.hosts_per_tor,
-            )
+            src = transfer["rank"] // engine.hosts_per_tor
+            dst = transfer["peer"] // engine.hosts_per_tor
             _put(loop, place, src, dst, transfer["amount"], job_ps)
             loop.serials[loop.totals[_JOB_FLOWS]] = first_serial + place
             loop.totals[_JOB_FLOWS] += 1

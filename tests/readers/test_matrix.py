@@ -56,7 +56,11 @@ def test_hosts_are_summed_by_rack(folder, content):
 
 @pytest.mark.parametrize(
     ("content", "warning"),
-    [("0 1\n1 0", "only the first 2 of 4"), ("0 1 5\n1 2 5\n2 3 5", "add a header that names src")],
+    [
+        ("0 1\n1 0", "only the first 2 of 4"),
+        ("0 1 5\n1 2 5\n2 3 5", "add a header that names src"),
+        ("0 1 2 3\n1 0 1 1", "it is cut short"),
+    ],
 )
 def test_doubts_are_reported(folder, content, warning):
     assert warning in load(folder, content)[1][0]

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....golden_model.arrays import Ints
+from ....golden_model.arrays import Ints, Records
 from ....golden_model.errors import InputError
 from ...units import format_time
 from ..flows import MAX_TIME_PS, NEVER
 from .engine import LAST_END_PS, WORK_LEFT, JobLinks, advance, new_engine
-from .graph import NONE, Job, Records
+from .graph import NONE, Job
 from .obstacles import name_obstacle
 
 

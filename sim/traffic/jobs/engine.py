@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....golden_model.arrays import Ints
+from ....golden_model.arrays import Ints, Records
 from ...jit import inlined, kernel
 from ..flows import MAX_TIME_PS, NEVER
 from . import events
-from .graph import ANY, COMPUTE, ECHO, NONE, RECEIVE, TRANSFER, TURNSTILE, Job, Records
+from .graph import ANY, COMPUTE, ECHO, NONE, RECEIVE, TRANSFER, TURNSTILE, Job
 
 # A time is NONE until it has come. `next` links a mailbox, and `partner` pairs a transfer and the
 # receive that takes it.

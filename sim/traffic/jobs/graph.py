@@ -4,13 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from ....golden_model.arrays import Ints
+from ....golden_model.arrays import Bools, Ints, Records
 from ....golden_model.errors import InputError
 from ....processes import usable_memory_bytes
-
-Records = NDArray[Any]
 
 TRANSFER, COMPUTE, RECEIVE, ECHO, GATE, TURNSTILE = range(6)
 """The kinds of operation. The last three are signals, and no part of the job's work.
@@ -45,7 +43,7 @@ class Job:
     parts: tuple[str, ...] = ()
     """The names of its iterations or coflows."""
 
-    def leaves_rack(self) -> NDArray[np.bool_]:
+    def leaves_rack(self) -> Bools:
         """[operation] Whether it is a flow in the optical network."""
         src, dst = (self.operations[end] // self.hosts_per_tor for end in ("rank", "peer"))
         return (self.operations["kind"] == TRANSFER) & (src != dst)

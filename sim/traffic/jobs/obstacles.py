@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ....golden_model.arrays import Ints
-from .graph import ANY, NONE, RECEIVE, TRANSFER, Job, Records
+from ....golden_model.arrays import Ints, Records
+from .graph import ANY, NONE, RECEIVE, TRANSFER, Job
 
 _LINES_SHOWN = 6
 

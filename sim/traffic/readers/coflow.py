@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....golden_model.arrays import Ints
+from ....golden_model.arrays import Ints, Records
 from ....golden_model.errors import InputError
 from ...units import parse_count
 from ..flows import MAX_FLOW_BYTES
 from ..jobs import graph
-from ..jobs.graph import Job, Records
+from ..jobs.graph import Job
 from . import table
 from .flow_file import Count, FlowFile
 from .flow_values import FlowRules
@@ -46,7 +46,7 @@ def read(file: FlowFile) -> Job:
         with located(file.path, line):
             coflows.append(_read_coflow(file.rules, racks, line, text))
             transfers += len(coflows[-1].mappers) * len(coflows[-1].reducers)
-            graph.check_size(transfers)
+    file.check_size(transfers)
     count.check_reached(file, len(coflows))
     operations = np.concatenate(
         list(map(_transfers, coflows, range(stated))), dtype=graph.OPERATION

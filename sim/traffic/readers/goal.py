@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....golden_model.arrays import Ints
+from ....golden_model.arrays import Ints, Records
 from ....golden_model.errors import InputError
 from ...units import format_time
 from ..flows import MAX_FLOW_BYTES, MAX_TIME_PS
 from ..jobs import graph
-from ..jobs.graph import ANY, COMPUTE, RECEIVE, TRANSFER, Job, Records
+from ..jobs.graph import ANY, COMPUTE, RECEIVE, TRANSFER, Job
 from .flow_file import FlowFile
 from .text import error_at, excerpt, located, read_blocks
 
@@ -37,7 +37,7 @@ def read(file: FlowFile) -> Job:
         # Counting is many times as fast as reading.
         blocks = read_blocks(file.path)
         file.check_size(
-            sum(b.text.count(word) for b in blocks for word in ("send", "recv", "calc"))
+            sum(b.text.count(word) for b in blocks for word in ("send ", "recv ", "calc "))
         )
     schedule = _Schedule(file)
     for first_line, lines in _without_comments(file):

@@ -7,15 +7,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ....golden_model.errors import InputError
+from ..poisson import Floats
 from . import table
 from .flow_values import FlowRules, find_columns
 from .table import Columns, NumberStyle, Row
 from .text import error_at, excerpt, located, read_blocks
-
-Floats = NDArray[np.float64]
 
 _MAX_CHARACTERS = 200_000_000
 _SAMPLE_ROWS = 30
@@ -55,9 +53,8 @@ class _MatrixFile:
         head = table.take_head(rows)
         uncommented = (row for row in head if not table.is_comment(row.text))
         self.separator = table.find_separator(list(islice(uncommented, _SAMPLE_ROWS)))
-        first = next(
-            (at for at, row in enumerate(head) if table.is_data(row, self.separator)), None
-        )
+        data = (at for at, row in enumerate(head) if table.is_data(row, self.separator))
+        first = next(data, None)
         if first is None:
             found = f"line {head[0].line} is {excerpt(head[0].text)}" if head else "it is empty"
             raise InputError(f"{path}: no rows of weights; {found}")
@@ -66,6 +63,8 @@ class _MatrixFile:
         self.sample = [self._cells(row) for row in self.rows[:_SAMPLE_ROWS]]
         self.width = max(map(len, self.sample))
         self.style = table.find_number_style(self.separator, chain(*self.sample), ())
+        self.has_top_labels = self._numbers_its_columns()
+        self.has_side_labels = self._names_its_rows()
 
     def _cells(self, row: Row) -> list[str]:
         return table.split_cells(row.text, self.separator)
@@ -82,42 +81,41 @@ class _MatrixFile:
                     cause = "a list of pairs needs one column of weights; name it weight"
                     raise error_at(self.path, row.line, cause)
                 return ends["src"], ends["dst"], weights[0]
-        if (
-            self.width not in _PAIR_COLUMNS
-            or self._has_row_of_labels()
-            or self._has_column_of_labels()
-        ):
+        if self.width not in _PAIR_COLUMNS or self.has_top_labels or self.has_side_labels:
             return None
-        if len(self.rows) != self.width:
-            return _PAIR_COLUMNS[self.width]
-        # As many pairs as columns: only their shares add up to 1.
-        values = np.array([self._weights(row, self._cells(row), self.width) for row in self.rows])
-        has_whole_ids = (values[:, :-1] % 1 == 0).all()
-        if (
-            has_whole_ids
-            and isclose(values[:, -1].sum(), 1, rel_tol=1e-3)
-            and values[:, -1].max() < 1
-        ):
-            return _PAIR_COLUMNS[self.width]
-        if has_whole_ids and values.trace():
-            self.warnings.append(
-                f"{self.path}: read as a matrix; "
-                "if it lists pairs, add a header that names src and dst"
-            )
-        return None
+        return _PAIR_COLUMNS[self.width] if self._lists_pairs() else None
 
-    def _has_row_of_labels(self) -> bool:
-        """Whether the first row numbers the columns, as pandas writes it."""
+    def _lists_pairs(self) -> bool:
+        """Of a table without names, which is as wide as a list of pairs."""
+        if len(self.rows) > self.width:
+            return True
+        values = np.array([self._weights(row, self._cells(row), self.width) for row in self.rows])
+        has_ids, shares = (values[:, :-1] % 1 == 0).all(), values[:, -1]
+        is_square = len(self.rows) == self.width
+        adds_up = isclose(shares.sum(), 1, rel_tol=1e-3)
+        if has_ids and adds_up and (not is_square or shares.max() < 1):
+            return True
+        if not is_square:
+            self._warn("read as a list of pairs; if it is a matrix, it is cut short")
+        elif has_ids and values.trace():
+            self._warn("read as a matrix; if it lists pairs, add a header that names src and dst")
+        return not is_square
+
+    def _numbers_its_columns(self) -> bool:
+        """In the first row, as pandas does."""
         labels = self.sample[0][1:] if self.sample[0][0] == "" else self.sample[0]
         counts_up = any(labels == [str(first + n) for n in range(len(labels))] for first in (0, 1))
         return counts_up and len(self.rows) == len(labels) + 1
 
-    def _has_column_of_labels(self) -> bool:
-        has_corner = any(
-            table.header_cells(row, self.separator)[:1] == [""] for row in self.preamble[-1:]
-        )
-        is_named = not any(table.is_number(cells[0]) for cells in self.sample)
-        return (has_corner or is_named) and len(self.rows) == self.width - 1
+    def _names_its_rows(self) -> bool:
+        above = [table.header_cells(row, self.separator) for row in self.preamble[-1:]]
+        headers = self.sample[:1] if self.has_top_labels else above
+        has_corner = any(names[:1] == [""] for names in headers)
+        has_words = not any(table.is_number(cells[0]) for cells in self.sample)
+        return (has_corner or has_words) and len(self.rows) - self.has_top_labels == self.width - 1
+
+    def _warn(self, cause: str) -> None:
+        self.warnings.append(f"{self.path}: {cause}")
 
     def read_pairs(self, places: tuple[int, ...]) -> Floats:
         weights = np.zeros((self.rules.tors, self.rules.tors))
@@ -132,18 +130,14 @@ class _MatrixFile:
         return weights
 
     def read_square(self) -> Floats:
-        rows = self.rows[self._has_row_of_labels() :]
-        labels = int(
-            self._has_column_of_labels() or (self._has_row_of_labels() and not self.sample[0][0])
-        )
+        rows, labels = self.rows[self.has_top_labels :], int(self.has_side_labels)
         size, (tors, hosts_per_tor) = len(rows), (self.rules.tors, self.rules.hosts_per_tor)
         with located(self.path, rows[-1].line):
             if size != self.width - labels:
                 raise InputError(f"{size} rows of {self.width - labels} weights are not a square")
             self.rules.check_host(size - 1, "row")
         if size < self.rules.hosts:
-            cause = f"the matrix covers only the first {size} of {self.rules.hosts}; see --tors"
-            self.warnings.append(f"{self.path}: {cause}")
+            self._warn(f"the matrix covers only the first {size} of {self.rules.hosts}; see --tors")
         weights = np.zeros((tors, tors))
         dst = np.arange(size) // hosts_per_tor
         for src, row in enumerate(rows):
@@ -159,10 +153,7 @@ class _MatrixFile:
 
 
 def _weight(cell: str, style: NumberStyle) -> float:
-    if (
-        "." not in style.distrust
-        and style.decimal_mark == "."
-        and table.PLAIN_NUMBER.fullmatch(cell)
-    ):
+    point_is_decimal = style.decimal_mark == "." and "." not in style.distrust
+    if point_is_decimal and table.PLAIN_NUMBER.fullmatch(cell):
         return float(cell)
     return float(style.read(cell, "weight", {"%": 1}, 1))
