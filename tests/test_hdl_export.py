@@ -119,7 +119,10 @@ def test_header_has_the_cycle_counts_of_the_manual(folders):
 def test_a_deadline_that_cannot_be_met_is_stated():
     notes = PARTS["scheduler"].notes
     assert "695 ns, which leaves 5 ns" in notes(Params.for_scheduler("qps-tor-informed"))[-1]
-    assert "MISSES the deadline of 200 ns" in notes(Params(propagation_ps=2_500_000))[-1]
+    assert (
+        "MISSES the deadline of 200 ns; set message_epochs=2"
+        in notes(Params(propagation_ps=2_500_000))[-1]
+    )
 
 
 def test_vivado_is_told_of_the_clock_the_reset_and_every_bus(folders):

@@ -25,7 +25,11 @@ def _scheduler_notes(params: Params) -> list[str]:
     if needed_ns <= deadline_ns:
         verdict = f"which leaves {deadline_ns - needed_ns:g} ns of the {deadline_ns:g} for the PHYs"
     else:
-        verdict = f"which MISSES the deadline of {deadline_ns:g} ns; raise message_epochs"
+        can_wait = params.delay_epochs < params.most_message_epochs
+        cure = (
+            f"set message_epochs={params.delay_epochs + 1}" if can_wait else "add scheduled_slots"
+        )
+        verdict = f"which MISSES the deadline of {deadline_ns:g} ns; {cure}"
     return [
         f"latency: {cycle_counts(params).message} cycles, last message in to first message out",
         f"budget: {cycles} cycles, with a whole interval's messages in and out",
