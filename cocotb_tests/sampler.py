@@ -8,7 +8,7 @@ import numpy as np
 from ..golden_model.arrays import NOBODY
 from ..golden_model.generator import RANDOM_BITS, next_random
 from ..golden_model.params import WEIGHT_UNIT_BITS, Params
-from ..golden_model.sampler import make_requests, receive_adverts
+from ..golden_model.sampler import advert_words, make_requests, receive_adverts
 from ..golden_model.scheduler import new_tors, select
 from ..hdl.timetable import sampler_latency, sampler_startup
 from .kit import stimulus
@@ -113,7 +113,7 @@ class SamplerBench(Bench):
             self._state.sampler.booked[booking.dst] += booking.slots
             self.cover([("a booking holds up a queue update", self.queue.is_offering)])
         if self._advert is not None and (advert := self.accepted(self._advert, is_ready)):
-            receive_adverts(self._state.sampler, advert.src, np.array(advert.free))
+            receive_adverts(self._state.sampler, advert.src, advert_words(advert.free))
         if free := self.accepted(self._start, is_ready):
             self.cover([("a queue update in the cycle of start", update)])
             self.cover([("a booking in the cycle of start", booking)])

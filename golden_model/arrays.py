@@ -13,6 +13,11 @@ NOBODY = -1
 """In place of a ToR id."""
 
 
+def unsigned(index: int) -> int:
+    """For an index below 2¹⁵. Compiled code then need not ask whether it counts from the end."""
+    return int(index) & 0x7FFF
+
+
 def shift_through(line: Ints, value: int) -> int:
     """A delay line: `value` goes in, and the oldest entry comes out."""
     for age in range(len(line)):

@@ -20,18 +20,6 @@ def is_member(words: Ints, member: int) -> bool:
     return bool(int(words[member >> 5]) >> (member & 31) & 1)
 
 
-def list_members(words: Ints, members: Ints) -> int:
-    """Write the set to `members` in rising order, and return its size."""
-    count = 0
-    for index in range(len(words)):
-        word = int(words[index])
-        while word:
-            members[count] = (index << 5) + lowest_set_bit(word)
-            count += 1
-            word &= word - 1
-    return count
-
-
 def round_robin(these: Ints, those: Ints, pointer: int) -> int:
     """The first member of both sets at or after `pointer`, going round; or NOBODY."""
     index = pointer >> 5

@@ -9,7 +9,7 @@ import numpy as np
 from . import scheduler
 from .message import EPOCH_BITS, Message
 from .params import Params
-from .sampler import receive_adverts
+from .sampler import advert_words, receive_adverts
 from .window import block_old_slots
 
 
@@ -114,4 +114,4 @@ class Endpoint:
             ):
                 self.faults.refused_grants += 1
         if rules.advert_slots:
-            receive_adverts(state.sampler, src, np.array(message.advert))
+            receive_adverts(state.sampler, src, advert_words(message.advert))

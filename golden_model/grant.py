@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 from .arrays import NOBODY, Ints
-from .bits import lowest_set_bit
 
 VACANT = -1
-"""The rank of a place on the shortlist that no request holds."""
+"""The rank of a place on the shortlist that no request holds. It has no free slots."""
 
 
 class Shortlist(NamedTuple):
@@ -31,27 +30,24 @@ def rank_request(id_bits: int, epoch: int, src: int, weight: int) -> int:
 
 def knock_out(shortlist: Shortlist, plane: int, rank: int, src: int, free: int) -> None:
     """Put a request in its place on the shortlist. The lightest falls off the end."""
-    place = shortlist.rank.shape[1] - 1
-    if rank < shortlist.rank[plane, place]:
-        return
-    while place > 0 and rank > shortlist.rank[plane, place - 1]:
-        shortlist.rank[plane, place] = shortlist.rank[plane, place - 1]
-        shortlist.src[plane, place] = shortlist.src[plane, place - 1]
-        shortlist.free[plane, place] = shortlist.free[plane, place - 1]
-        place -= 1
-    shortlist.rank[plane, place] = rank
-    shortlist.src[plane, place] = src
-    shortlist.free[plane, place] = free
+    ranks, srcs, frees = shortlist.rank[plane], shortlist.src[plane], shortlist.free[plane]
+    for place in range(len(ranks)):
+        held_rank, held_src, held_free = int(ranks[place]), int(srcs[place]), int(frees[place])
+        wins = rank > held_rank
+        ranks[place], rank = max(rank, held_rank), min(rank, held_rank)
+        srcs[place], src = (src, held_src) if wins else (held_src, src)
+        frees[place], free = (free, held_free) if wins else (held_free, free)
 
 
 def make_grants(shortlist: Shortlist, plane: int, output_free: int, grants: Grants) -> None:
     """Give each request, heaviest first, its earliest common slot, and empty the shortlist."""
     for place in range(shortlist.rank.shape[1]):
-        common = int(shortlist.free[plane, place]) & output_free
-        grants.src[plane, place] = NOBODY
-        if shortlist.rank[plane, place] != VACANT and common:
-            slot = lowest_set_bit(common)
-            grants.src[plane, place] = shortlist.src[plane, place]
-            grants.slot[plane, place] = slot
-            output_free &= ~(1 << slot)
-        shortlist.rank[plane, place] = VACANT
+        src, common = (
+            int(shortlist.src[plane, place]),
+            int(shortlist.free[plane, place]) & output_free,
+        )
+        earliest = common & -common
+        grants.src[plane, place] = src if earliest else NOBODY
+        grants.slot[plane, place] = (earliest >> 1).bit_length()
+        output_free ^= earliest
+        shortlist.rank[plane, place], shortlist.free[plane, place] = VACANT, 0

@@ -1,11 +1,26 @@
 """The input side: weigh the queues, and draw one destination per plane in proportion."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from .arrays import NOBODY, Ints
-from .bits import list_members, set_member
+import numpy as np
+
+from .arrays import NOBODY, Ints, unsigned
 from .generator import random_below
 from .params import WEIGHT_UNIT_BITS, Rules
+
+PLANES_PER_WORD = 8
+"""An output's advertisements are kept as 64-bit words, with a byte for each plane."""
+
+
+class Candidates(NamedTuple):
+    """[candidate] The destinations that have a weight, in rising order. Not kept between draws."""
+
+    dst: Ints
+    weight: Ints
+    advert: Ints
+    cumulative: Ints
+    """Running sum of the weights that take part in a draw."""
 
 
 class Sampler(NamedTuple):
@@ -14,16 +29,9 @@ class Sampler(NamedTuple):
     """[dst] Slots booked and not yet used; with `count_pending`, also the unanswered requests."""
     reach: Ints
     """[plane] The first destination that the port can send to, and the one after the last."""
-    advertisers: Ints
-    """The set of outputs whose advertisements came in this epoch."""
     adverts: Ints
-    """[dst, plane] Their free slots; zero for the others."""
-    candidates: Ints
-    """The destinations that have a weight, in rising order."""
-    weights: Ints
-    """[candidate]"""
-    cumulative: Ints
-    """[candidate] Running sum of the weights that take part in a draw."""
+    """[word, dst] Free slots that each output advertised in this epoch, zero if none came."""
+    candidates: Candidates
 
 
 class Requests(NamedTuple):
@@ -37,7 +45,7 @@ class Requests(NamedTuple):
 def weigh(rules: Rules, voq_bytes: int, booked_slots: int) -> int:
     backlog = voq_bytes - rules.slot_bytes * booked_slots
     kibibytes = (backlog + (1 << WEIGHT_UNIT_BITS) - 1) >> WEIGHT_UNIT_BITS
-    return min(kibibytes, rules.max_weight) if backlog > rules.threshold_bytes else 0
+    return min(kibibytes, rules.max_weight) * int(backlog > rules.threshold_bytes)
 
 
 def weigh_queues(rules: Rules, sampler: Sampler, tor: int, voq_bytes: Ints, waiting: Ints) -> int:
@@ -45,8 +53,8 @@ def weigh_queues(rules: Rules, sampler: Sampler, tor: int, voq_bytes: Ints, wait
     count = 0
     for dst in waiting:
         weight = weigh(rules, int(voq_bytes[dst]), int(sampler.booked[dst]))
-        sampler.candidates[count] = dst
-        sampler.weights[count] = weight
+        sampler.candidates.dst[unsigned(count)] = dst
+        sampler.candidates.weight[unsigned(count)] = weight
         count += int(weight > 0) & int(dst != tor)
     return count
 
@@ -62,28 +70,32 @@ def accumulate(weights: Ints, cumulative: Ints) -> int:
 
 def draw(generator: Ints, cumulative: Ints) -> int:
     """The first place whose running sum exceeds a random point below the total."""
-    point = random_below(generator, int(cumulative[-1]))
+    point = random_below(generator, int(cumulative[len(cumulative) - 1]))
     first, count = 0, len(cumulative)
     while count > 1:
         half = count >> 1
-        first += half * int(cumulative[first + half - 1] <= point)
+        first += half * int(cumulative[unsigned(first + half - 1)] <= point)
         count -= half
     return first
 
 
-def accumulate_informed(sampler: Sampler, first: int, end: int, plane: int, free: int) -> None:
+def survey(sampler: Sampler, first: int, end: int, word: int) -> int:
+    """Fetch these candidates' advertisements. Returns the slots in which any of them is free."""
+    dsts, adverts = sampler.candidates.dst[first:end], sampler.candidates.advert
+    anyone = 0
+    for index in range(len(dsts)):
+        adverts[index] = advert = sampler.adverts[word, dsts[index]]
+        anyone |= int(advert)
+    return anyone
+
+
+def accumulate_informed(candidates: Candidates, first: int, end: int, matchable: int) -> None:
     """Sum only the outputs that are free in the earliest slot that could be matched, if any."""
-    candidates, weights = sampler.candidates[first:end], sampler.weights[first:end]
-    wanted = 0
-    for dst in candidates:
-        wanted |= int(sampler.adverts[dst, plane])
-    matchable = wanted & free
-    earliest = matchable & -matchable
+    earliest, weights = matchable & -matchable, candidates.weight[first:end]
     total = 0
-    for index in range(len(candidates)):
-        advert = int(sampler.adverts[candidates[index], plane])
-        total += int(weights[index]) * int(advert & earliest == earliest)
-        sampler.cumulative[index] = total
+    for index in range(len(weights)):
+        total += int(weights[index]) * int(int(candidates.advert[index]) & earliest == earliest)
+        candidates.cumulative[index] = total
 
 
 def count_below(candidates: Ints, bound: int) -> int:
@@ -102,34 +114,35 @@ def make_requests(
     The generator advances once for each plane that reaches a queue with a weight, and otherwise
     not at all, so that an idle epoch changes nothing and can be skipped.
     """
-    count = weigh_queues(rules, sampler, tor, voq_bytes, waiting)
+    candidates, count = sampler.candidates, weigh_queues(rules, sampler, tor, voq_bytes, waiting)
+    first, end, advertised = 0, count, 0
     for plane in range(rules.planes):
-        requests.dst[plane] = NOBODY
-        first, end = 0, count
+        requests.dst[plane], free = NOBODY, int(requests.free[plane])
         if not rules.any_plane:
-            first = count_below(sampler.candidates[:count], sampler.reach[plane, 0])
-            end = count_below(sampler.candidates[:count], sampler.reach[plane, 1])
+            first = count_below(candidates.dst[:count], sampler.reach[plane, 0])
+            end = count_below(candidates.dst[:count], sampler.reach[plane, 1])
         if first == end:
             continue
         if rules.advert_slots:
-            accumulate_informed(sampler, first, end, plane, int(requests.free[plane]))
+            word, byte = divmod(plane, PLANES_PER_WORD)
+            if byte == 0 or not rules.any_plane:
+                advertised = survey(sampler, first, end, word)
+            accumulate_informed(candidates, first, end, advertised & (free & 0xFF) << 8 * byte)
         elif plane == 0 or not rules.any_plane:
-            accumulate(sampler.weights[first:end], sampler.cumulative)
-        drawn = first + draw(sampler.generator, sampler.cumulative[: end - first])
-        if requests.free[plane]:
-            requests.dst[plane] = sampler.candidates[drawn]
-            requests.weight[plane] = sampler.weights[drawn]
-    forget_adverts(sampler)
+            accumulate(candidates.weight[first:end], candidates.cumulative)
+        drawn = unsigned(first + draw(sampler.generator, candidates.cumulative[: end - first]))
+        if free:
+            requests.dst[plane] = candidates.dst[drawn]
+            requests.weight[plane] = candidates.weight[drawn]
+    sampler.adverts.fill(0)
 
 
-def receive_adverts(sampler: Sampler, dst: int, adverts: Ints) -> None:
-    """`adverts[plane]` count for the next draw alone."""
-    set_member(sampler.advertisers, dst, True)
-    for plane in range(len(adverts)):
-        sampler.adverts[dst, plane] = adverts[plane]
+def receive_adverts(sampler: Sampler, dst: int, words: Ints) -> None:
+    """They count for the next draw alone."""
+    for word in range(len(words)):
+        sampler.adverts[word, dst] = words[word]
 
 
-def forget_adverts(sampler: Sampler) -> None:
-    for dst in sampler.candidates[: list_members(sampler.advertisers, sampler.candidates)]:
-        sampler.adverts[dst].fill(0)
-    sampler.advertisers.fill(0)
+def advert_words(adverts: Sequence[int]) -> Ints:
+    """From one output's advertisement for each plane."""
+    return np.frombuffer(bytes(adverts) + bytes(-len(adverts) % PLANES_PER_WORD), "<i8")

@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import NOBODY, Ints, shift_through
-from .bits import words_for
 from .generator import seed_generator
 from .grant import VACANT, Grants, Shortlist, knock_out, make_grants, rank_request
 from .params import Params, Rules
-from .sampler import Requests, Sampler, make_requests
+from .sampler import PLANES_PER_WORD, Candidates, Requests, Sampler, make_requests
 from .window import free_slots, ring_length, slide, slot_index
 
 
@@ -52,7 +51,8 @@ def new_tors(params: Params, seed: int, ids: range) -> Tor:
 
     rules = params.rules
     tors, planes, places = rules.tors, rules.planes, rules.knockout
-    advertising = tors if rules.advert_slots else 0
+    words = -(-planes // PLANES_PER_WORD) if rules.advert_slots else 0
+    kinds = np.uint16, np.int32, np.int64, np.int32
     generators = filled(0, np.int64, 4)
     for generator, tor in zip(generators, ids, strict=True):
         seed_generator(generator, seed, tor)
@@ -61,13 +61,14 @@ def new_tors(params: Params, seed: int, ids: range) -> Tor:
             generators,
             booked=filled(0, np.int16, tors),
             reach=params.wiring.reach(ids),
-            advertisers=filled(0, np.uint32, words_for(advertising)),
-            adverts=filled(0, np.uint8, advertising, planes),
-            candidates=filled(0, np.uint16, tors),
-            weights=filled(0, np.int32, tors),
-            cumulative=filled(0, np.int32, tors),
+            adverts=filled(0, np.int64, words, tors),
+            candidates=Candidates(*(np.zeros(tors, kind) for kind in kinds)),
         ),
-        Shortlist(*(filled(value, np.int64, planes, places) for value in (VACANT, NOBODY, 0))),
+        Shortlist(
+            filled(VACANT, np.int32, planes, places),
+            filled(NOBODY, np.int16, planes, places),
+            filled(0, np.int64, planes, places),
+        ),
         sending=side(),
         hearing=side(),
         requests=Requests(*(filled(value, np.int64, planes) for value in (NOBODY, 0, 0))),
@@ -86,11 +87,8 @@ def select(tors: Tor, index: int) -> Tor:
             sampler.generator[index],
             sampler.booked[index],
             sampler.reach[index],
-            sampler.advertisers[index],
             sampler.adverts[index],
-            sampler.candidates[index],
-            sampler.weights[index],
-            sampler.cumulative[index],
+            sampler.candidates,
         ),
         Shortlist(shortlist.rank[index], shortlist.src[index], shortlist.free[index]),
         Side(tors.sending.window[index], tors.sending.peer[index]),
@@ -122,10 +120,13 @@ def begin_epoch(
 
 def update_pending(state: Tor, plane: int) -> None:
     """A request counts as a booked slot in the draws that are made before its answer comes."""
-    if state.asked[plane] != NOBODY:
-        state.sampler.booked[state.asked[plane]] -= 1
-    if state.requests.dst[plane] != NOBODY:
-        state.sampler.booked[state.requests.dst[plane]] += 1
+    count_slots(state.sampler.booked, int(state.asked[plane]), -1)
+    count_slots(state.sampler.booked, int(state.requests.dst[plane]), 1)
+
+
+def count_slots(booked: Ints, dst: int, slots: int) -> None:
+    """For NOBODY this does nothing, and needs no branch for that."""
+    booked[max(dst, 0)] += slots * int(dst != NOBODY)
 
 
 def answer_requests(rules: Rules, state: Tor, epoch: int, plane: int, port_up: bool) -> None:
@@ -135,10 +136,10 @@ def answer_requests(rules: Rules, state: Tor, epoch: int, plane: int, port_up: b
     free = free_slots(rules, window, request_epoch) if port_up else 0
     make_grants(state.shortlist, plane, free, state.grants)
     for place in range(rules.knockout):
-        src = state.grants.src[plane, place]
-        if src != NOBODY:
-            slot = int(state.grants.slot[plane, place])
-            window[slot_index(rules, window, request_epoch, slot)] = src
+        src, slot = int(state.grants.src[plane, place]), int(state.grants.slot[plane, place])
+        index = slot_index(rules, window, request_epoch, slot)
+        booked = int(window[index])
+        window[index] = booked if src == NOBODY else src
     if rules.advert_slots:
         # No grant touches this sub-window again before the requests that use this are answered.
         free = free_slots(rules, window, epoch + rules.delay_epochs) if port_up else 0
@@ -148,8 +149,7 @@ def answer_requests(rules: Rules, state: Tor, epoch: int, plane: int, port_up: b
 def use_slot(state: Tor, epoch: int, plane: int, port_up: bool) -> None:
     dst = slide(state.sending.window[plane], epoch)
     src = slide(state.hearing.window[plane], epoch)
-    if dst != NOBODY:
-        state.sampler.booked[dst] -= 1
+    count_slots(state.sampler.booked, dst, -1)
     state.sending.peer[plane] = dst if port_up else NOBODY
     state.hearing.peer[plane] = src if port_up else NOBODY
 

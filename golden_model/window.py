@@ -6,7 +6,7 @@ that are on the wire together all concern different ones. So they can cross with
 declaring a slot free that is being granted to it.
 """
 
-from .arrays import NOBODY, Ints
+from .arrays import NOBODY, Ints, unsigned
 from .params import Rules
 
 BLOCKED = -2
@@ -20,20 +20,22 @@ def ring_length(rules: Rules) -> int:
 
 def slot_index(rules: Rules, window: Ints, request_epoch: int, slot: int) -> int:
     """Where the ring keeps slot number `slot` of a request made in `request_epoch`."""
-    return (request_epoch + 2 * rules.delay_epochs + slot * rules.stride) & (len(window) - 1)
+    return (request_epoch + 2 * rules.delay_epochs + slot * rules.stride) & unsigned(
+        len(window) - 1
+    )
 
 
 def free_slots(rules: Rules, window: Ints, request_epoch: int) -> int:
     """The sub-window of a request made in `request_epoch`, as bits: the earliest is bit 0."""
     free = 0
-    for slot in range(rules.request_slots):
-        free |= int(window[slot_index(rules, window, request_epoch, slot)] == NOBODY) << slot
+    for slot in range(rules.request_slots - 1, -1, -1):
+        free = 2 * free + int(window[slot_index(rules, window, request_epoch, slot)] == NOBODY)
     return free
 
 
 def slide(window: Ints, epoch: int) -> int:
     """Take the peer that is booked for `epoch` out of the window."""
-    index = epoch & (len(window) - 1)
+    index = epoch & unsigned(len(window) - 1)
     peer = int(window[index])
     window[index] = NOBODY
     return max(peer, NOBODY)

@@ -4,7 +4,7 @@ from scipy import stats
 
 from qps_tor import Params
 from qps_tor.golden_model.generator import next_random, random_below, seed_generator
-from qps_tor.golden_model.sampler import make_requests, receive_adverts, weigh
+from qps_tor.golden_model.sampler import advert_words, make_requests, receive_adverts, weigh
 from qps_tor.golden_model.scheduler import new_tors, select
 
 INFORMED = Params.for_scheduler("qps-tor-informed", tors=6, planes=4)
@@ -55,7 +55,7 @@ def draws(params, kibibytes, epochs, free=0xFF, adverts=()):
     drawn = []
     for _ in range(epochs):
         for dst, advert in enumerate(adverts):
-            receive_adverts(state.sampler, dst, np.full(params.planes, advert))
+            receive_adverts(state.sampler, dst, advert_words([advert] * params.planes))
         make_requests(params.rules, state.sampler, 0, *queues, state.requests)
         drawn.append(state.requests.dst.tolist())
     return np.array(drawn)

@@ -72,7 +72,8 @@ def reached_by_draw(
     yield "two planes ask one destination", len(set(asked)) < len(asked)
     yield "a plane reaches no weight, and another does", weighted and not candidates.all()
     if params.advert_slots and weighted:
-        fitting = np.count_nonzero((adverts & requests.free) * is_candidate, axis=0)
+        by_plane = adverts.T.copy().view(np.uint8)[:, : params.planes]
+        fitting = np.count_nonzero((by_plane & requests.free) * is_candidate, axis=0)
         yield "advertisements narrow a draw", ((fitting > 0) & (fitting < candidates)).any()
         yield "no advertisement fits", (fitting[requests.dst != NOBODY] == 0).any()
 

@@ -20,6 +20,7 @@ class Conditions(NamedTuple):
     waiting_count: Ints
     ports: Ints
     """[tor, peer] Bit p is set if the ToR takes the peer's port on plane p to work."""
+    can_lose: bool
     delivered: Bools
     """[epoch, src, dst] Whether a control message arrives. A ring of a power of two of epochs."""
 
@@ -38,6 +39,7 @@ def healthy_conditions(params: Params, voq_bytes: Ints, ring_epochs: int = 1) ->
         waiting=np.zeros((tors, tors), np.uint16),
         waiting_count=np.zeros(tors, np.int64),
         ports=np.full((tors, tors), (1 << params.planes) - 1),
+        can_lose=ring_epochs > 1,
         delivered=np.ones((ring_epochs, tors, tors), bool),
     )
 

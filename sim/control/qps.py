@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...golden_model.arrays import Ints
-from ...golden_model.grant import Grants
 from ...golden_model.params import Rules
-from ...golden_model.sampler import Requests, Sampler, receive_adverts
+from ...golden_model.sampler import PLANES_PER_WORD, Sampler, receive_adverts
 from ...golden_model.scheduler import (
     Tor,
     begin_epoch,
@@ -16,27 +15,38 @@ from ...golden_model.scheduler import (
     receive_request,
     select,
 )
-from ..jit import inlined, kernel
+from ..jit import inlined, scalar_kernel
 from .interface import Conditions, ControlPlane, Setup
-from .wire import Wire, is_busy, is_delivered, new_wire, post, take_due
-
-COUNTERS = ("requests", "grants", "refused_grants")
-REQUEST, GRANT, REFUSED = range(len(COUNTERS))
+from .wire import Activity, Wire, is_busy, is_delivered, new_activity, new_wire, post, row, send
 
 
 class Network(NamedTuple):
     rules: Rules
     tors: Tor
-    wire: Wire
+    activity: Activity
+    requests: Wire
+    grants: Wire
     adverts: Ints
-    """[epoch, sender, plane] A ring, like the wire's."""
+    """[epoch, sender, word] A ring, like a wire's."""
+    refused_grants: Ints
+    """[1]"""
 
 
 def new_network(setup: Setup) -> Network:
     params = setup.params
-    wire = new_wire(setup, len(COUNTERS), params.planes * (1 + params.knockout))
-    adverts = np.zeros((len(wire.part_count), params.tors, params.planes), np.uint8)
-    return Network(params.rules, new_tors(params, setup.seed, range(params.tors)), wire, adverts)
+    tors, requests = (
+        new_tors(params, setup.seed, range(params.tors)),
+        new_wire(params, params.planes),
+    )
+    return Network(
+        params.rules,
+        tors,
+        new_activity(params),
+        requests,
+        new_wire(params, params.planes * params.knockout),
+        np.zeros((len(requests.parts), params.tors, tors.sampler.adverts.shape[1]), np.int64),
+        np.zeros(1, np.int64),
+    )
 
 
 def control_plane(setup: Setup, network: Network | None = None) -> ControlPlane:
@@ -44,30 +54,64 @@ def control_plane(setup: Setup, network: Network | None = None) -> ControlPlane:
     return ControlPlane(
         step.bind(network, setup.conditions, interpreted=setup.interpreted),
         network.tors.sending.peer,
-        lambda: dict(zip(COUNTERS, network.wire.sent.tolist(), strict=True)),
+        lambda: {
+            "requests": int(network.requests.sent[0]),
+            "grants": int(network.grants.sent[0]),
+            "refused_grants": int(network.refused_grants[0]),
+        },
     )
 
 
-@kernel
+@scalar_kernel
 def step(network: Network, conditions: Conditions, epoch: int) -> int:
-    rules = network.rules
+    rules, ring = network.rules, row(network.requests, epoch)
+    requests, grants = network.requests.parts[ring], network.grants.parts[ring]
+    request_count = grant_count = 0
     for tor in range(rules.tors):
-        if is_busy(network.wire, conditions, tor, epoch):
-            state = select(network.tors, tor)
-            waiting = conditions.waiting[tor, : conditions.waiting_count[tor]]
-            if rules.advert_slots:
-                sent_epoch = epoch - rules.delay_epochs
-                pass_adverts(state.sampler, network.adverts, conditions, sent_epoch, tor)
-            ports_up = int(conditions.ports[tor, tor])
-            begin_epoch(rules, state, tor, epoch, conditions.voq_bytes[tor], waiting, ports_up)
-            send(state.requests, state.grants, network.wire, conditions, epoch, tor)
+        if not is_busy(network.activity, conditions, tor, epoch):
+            continue
+        state = select(network.tors, tor)
+        if rules.advert_slots:
+            pass_adverts(
+                state.sampler, network.adverts, conditions, epoch - rules.delay_epochs, tor
+            )
+        waiting = conditions.waiting[tor, : conditions.waiting_count[tor]]
+        ports_up = int(conditions.ports[tor, tor])
+        begin_epoch(rules, state, tor, epoch, conditions.voq_bytes[tor], waiting, ports_up)
+        for plane in range(rules.planes):
+            dst, weight = state.requests.dst[plane], state.requests.weight[plane]
+            request = tor, dst, plane, weight, state.requests.free[plane]
+            request_count = post(requests, request_count, request)
+            for place in range(rules.knockout):
+                src, slot = state.grants.src[plane, place], state.grants.slot[plane, place]
+                grant_count = post(grants, grant_count, (tor, src, plane, slot, 0))
+    send(network.requests, network.activity, conditions, epoch, request_count)
+    send(network.grants, network.activity, conditions, epoch, grant_count)
     if rules.advert_slots:
-        adverts = network.adverts[epoch & (len(network.adverts) - 1)]
-        for tor in range(rules.tors):
-            for plane in range(rules.planes):
-                adverts[tor, plane] = network.tors.advert[tor, plane]
-    deliver(network, epoch)
+        send_adverts(network.tors.advert, network.adverts[ring])
+
+    # What was sent then counts for the next epoch.
+    sent_epoch = epoch + 1 - rules.delay_epochs
+    due = row(network.requests, sent_epoch)
+    for index in range(network.requests.part_count[due]):
+        part = network.requests.parts[due, index]
+        content = int(part["plane"]), int(part["sender"]), int(part["value"]), int(part["free"])
+        receive_request(rules, select(network.tors, part["receiver"]), sent_epoch, *content)
+    for index in range(network.grants.part_count[due]):
+        part = network.grants.parts[due, index]
+        answer = int(part["plane"]), int(part["sender"]), int(part["value"])
+        if not receive_grant(rules, select(network.tors, part["receiver"]), sent_epoch, *answer):
+            network.refused_grants[0] += 1
     return 0
+
+
+@inlined
+def send_adverts(by_plane: Ints, words: Ints) -> None:
+    for tor in range(len(words)):
+        words[tor].fill(0)
+        for plane in range(by_plane.shape[1]):
+            word, byte = divmod(plane, PLANES_PER_WORD)
+            words[tor, word] |= np.int64(by_plane[tor, plane]) << 8 * byte
 
 
 @inlined
@@ -78,30 +122,4 @@ def pass_adverts(
     sent = adverts[sent_epoch & (len(adverts) - 1)]
     for dst in conditions.waiting[tor, : conditions.waiting_count[tor]]:
         if is_delivered(conditions, sent_epoch, dst, tor):
-            receive_adverts(sampler, int(dst), sent[dst])
-
-
-@inlined
-def send(
-    requests: Requests, grants: Grants, wire: Wire, conditions: Conditions, epoch: int, tor: int
-) -> None:
-    for plane in range(len(requests.dst)):
-        dst, weight, free = requests.dst[plane], requests.weight[plane], requests.free[plane]
-        post(wire, conditions, epoch, (REQUEST, plane, tor, dst, weight, free))
-        for place in range(grants.src.shape[1]):
-            src, slot = grants.src[plane, place], grants.slot[plane, place]
-            post(wire, conditions, epoch, (GRANT, plane, tor, src, slot, 0))
-
-
-@inlined
-def deliver(network: Network, epoch: int) -> None:
-    rules, (ring, count) = network.rules, take_due(network.wire, epoch)
-    sent_epoch = epoch + 1 - rules.delay_epochs
-    for index in range(count):
-        part = network.wire.parts[ring, index]
-        state = select(network.tors, part["receiver"])
-        plane, sender, value = int(part["plane"]), int(part["sender"]), int(part["value"])
-        if part["kind"] == REQUEST:
-            receive_request(rules, state, sent_epoch, plane, sender, value, int(part["free"]))
-        elif not receive_grant(rules, state, sent_epoch, plane, sender, value):
-            network.wire.sent[REFUSED] += 1
+            receive_adverts(sampler, dst, sent[dst])

@@ -7,83 +7,83 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...golden_model.arrays import Ints, Records
+from ...golden_model.arrays import NOBODY, Ints, Records, unsigned
+from ...golden_model.params import Params
 from ..jit import inlined
-from .interface import Conditions, Setup, settling_epochs
+from .interface import Conditions, settling_epochs
 
 PART = np.dtype(
-    [
-        ("kind", "u1"),
-        ("plane", "u1"),
-        ("sender", "u2"),
-        ("receiver", "u2"),
-        ("value", "u2"),
-        ("free", "u4"),
-    ],
+    [("sender", "u2"), ("receiver", "u2"), ("plane", "u2"), ("value", "u2"), ("free", "i8")],
     align=True,
 )
 
 
 class Wire(NamedTuple):
-    delay_epochs: int
-    settling_epochs: int
+    """For one kind of part."""
+
     parts: Records
-    """[epoch] Lists those that were sent in it, and will arrive. A ring, like the next."""
+    """[epoch] Lists those that were sent in it. A ring, like the next."""
     part_count: Ints
     sent: Ints
-    """[kind] Lost ones included."""
+    """[1] Lost ones included."""
+
+
+class Activity(NamedTuple):
+    settling_epochs: int
     busy_until: Ints
     """[tor] After this epoch, its windows are empty and an epoch would change nothing."""
     last_ports: Ints
 
 
-def new_wire(setup: Setup, kinds: int, parts_per_tor: int) -> Wire:
-    params = setup.params
+def new_wire(params: Params, parts_per_tor: int) -> Wire:
     ring = 1 << (params.delay_epochs - 1).bit_length()
-    return Wire(
-        params.delay_epochs,
-        settling_epochs(params),
-        np.zeros((ring, params.tors * parts_per_tor), PART),
-        np.zeros(ring, np.int64),
-        np.zeros(kinds, np.int64),
-        np.zeros(params.tors, np.int64),
-        np.full(params.tors, -1),
-    )
+    parts = np.zeros((ring, params.tors * parts_per_tor), PART)
+    return Wire(parts, np.zeros(ring, np.int64), np.zeros(1, np.int64))
+
+
+def new_activity(params: Params) -> Activity:
+    return Activity(settling_epochs(params), np.zeros(params.tors, int), np.full(params.tors, -1))
 
 
 @inlined
-def is_busy(wire: Wire, conditions: Conditions, tor: int, epoch: int) -> bool:
-    if conditions.waiting_count[tor] or conditions.ports[tor, tor] != wire.last_ports[tor]:
-        wire.last_ports[tor] = conditions.ports[tor, tor]
-        wire.busy_until[tor] = epoch + wire.settling_epochs
-    return bool(epoch <= wire.busy_until[tor])
+def is_busy(activity: Activity, conditions: Conditions, tor: int, epoch: int) -> bool:
+    if conditions.waiting_count[tor] or conditions.ports[tor, tor] != activity.last_ports[tor]:
+        activity.last_ports[tor] = conditions.ports[tor, tor]
+        activity.busy_until[tor] = epoch + activity.settling_epochs
+    return bool(epoch <= activity.busy_until[tor])
 
 
 @inlined
 def is_delivered(conditions: Conditions, epoch: int, sender: int, receiver: int) -> bool:
-    return bool(conditions.delivered[epoch & (len(conditions.delivered) - 1), sender, receiver])
+    ring = epoch & unsigned(len(conditions.delivered) - 1)
+    return not conditions.can_lose or bool(conditions.delivered[ring, sender, receiver])
 
 
 @inlined
-def post(wire: Wire, conditions: Conditions, epoch: int, content: tuple[int, ...]) -> None:
-    """`content` has the fields of a PART. A part to NOBODY is not sent."""
-    kind, plane, sender, receiver, value, free = content
-    ring = epoch & (len(wire.part_count) - 1)
+def post(parts: Records, count: int, content: tuple[int, ...]) -> int:
+    """Append the fields of a PART, unless it is for NOBODY. Returns the new count."""
+    sender, receiver, plane, value, free = content
     # It is written in any case, since whether there is one is hard to predict.
-    part = wire.parts[ring, wire.part_count[ring]]
-    part["kind"], part["plane"], part["sender"] = kind, plane, sender
-    part["receiver"], part["value"], part["free"] = max(receiver, 0), value, free
-    wire.sent[kind] += receiver >= 0
-    wire.part_count[ring] += (receiver >= 0) & is_delivered(
-        conditions, epoch, sender, max(receiver, 0)
-    )
+    part = parts[count & 0xFFFFFFF]
+    part["sender"], part["receiver"], part["plane"] = sender, unsigned(receiver), plane
+    part["value"], part["free"] = value, free
+    return count + int(receiver != NOBODY)
 
 
 @inlined
-def take_due(wire: Wire, epoch: int) -> tuple[int, int]:
-    """The row and the number of the parts that count for the next epoch. They wake their ToRs."""
-    ring = (epoch + 1 - wire.delay_epochs) & (len(wire.part_count) - 1)
-    count, wire.part_count[ring] = int(wire.part_count[ring]), 0
+def row(wire: Wire, epoch: int) -> int:
+    return epoch & (len(wire.part_count) - 1)
+
+
+@inlined
+def send(wire: Wire, activity: Activity, conditions: Conditions, epoch: int, count: int) -> None:
+    """Of this epoch's `count` parts, keep those that will arrive. They wake their receivers."""
+    parts, kept = wire.parts[row(wire, epoch)], 0
     for index in range(count):
-        wire.busy_until[wire.parts[ring, index]["receiver"]] = epoch + wire.settling_epochs
-    return ring, count
+        part = parts[index]
+        activity.busy_until[part["receiver"]] = epoch + activity.settling_epochs
+        if conditions.can_lose:
+            parts[kept] = part
+        kept += int(is_delivered(conditions, epoch, part["sender"], part["receiver"]))
+    wire.part_count[row(wire, epoch)] = kept
+    wire.sent[0] += count

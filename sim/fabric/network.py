@@ -134,7 +134,9 @@ class Network:
         if not control.rotation:
             stages = stages._replace(
                 record=record.bind(self._schedule.log, control.matching),
-                read_queues=read_queues.bind(pool.backlog, links.conditions),
+                read_queues=read_queues.bind(
+                    pool.backlog, links.conditions, params.queue_lead_ps > 0
+                ),
             )
         room = clock.Room(pool.most_flows, self.plane.places_per_epoch, self.plane.places_per_flow)
         no_starts = np.zeros(0, np.int64)

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...golden_model.arrays import NOBODY, Ints
-from ...golden_model.bits import list_members
 from ...golden_model.params import Params
 from ..jit import Stage, inlined, kernel, prefetch
 from ..traffic.flows import Flows
 from .links import Paths
 from .pool import huge_zeros
 from .queues import (
+    BLOCK_BITS,
     DELIVERED_BYTES,
     FIFOS_PER_PAIR,
     LOOK_AHEAD,
@@ -23,6 +23,7 @@ from .queues import (
     NONE,
     Queues,
     admit,
+    block_span,
     finish,
     head,
     level_end_bytes,
@@ -51,8 +52,8 @@ class Hop(NamedTuple):
     matching: Ints
     prepaid_bytes: Ints
     """[pair] Already taken off the `left` of its first flow; see `prepay`."""
-    members: Ints
-    """Scratch for one ToR's destinations."""
+    is_due: Ints
+    """Scratch for one block."""
     due: Ints
     """[pair] Scratch, with room to look ahead past its end."""
     width: Ints
@@ -75,7 +76,7 @@ class OneHop:
             paths.interval_of.reshape(-1),
             matching,
             prepaid_bytes=huge_zeros(params.tors**2, np.int32),
-            members=np.zeros(params.tors, np.uint16),
+            is_due=np.zeros(1 << BLOCK_BITS, np.int32),
             due=np.zeros(params.tors**2 + 2 * LOOK_AHEAD, np.uint32),
             width=np.zeros(params.tors, np.int64),
         )
@@ -155,26 +156,38 @@ def settle(queues: Queues, hop: Hop, pair: int) -> None:
 
 
 @inlined
-def send_prepaid(queues: Queues, hop: Hop, first_tick: int, end_tick: int) -> int:
-    """Send the prepaid piggybacks, and list the other pairs that have one due. Returns how many.
+def send_prepaid(queues: Queues, hop: Hop, first: int, end: int, ticks: tuple[int, int]) -> None:
+    """Send the prepaid piggybacks of these pairs, and mark the others that have one due.
 
-    Which of the two a pair needs is hard to predict, so no branch depends on it.
+    No branch depends on a pair, so the compiler can vectorise this.
     """
-    cell_bytes = hop.predefined.cell_bytes
-    count = prepaid_bytes = 0
+    voq_bytes, prepaid_bytes = queues.voq_bytes[first:end], hop.prepaid_bytes[first:end]
+    interval_of, cell_bytes = hop.interval_of[first:end], np.int32(hop.predefined.cell_bytes)
+    first_tick, end_tick = np.int16(ticks[0]), np.int16(min(ticks[1], hop.intervals))
+    cells = 0
+    for index in range(len(voq_bytes)):
+        meets = (interval_of[index] >= first_tick) & (interval_of[index] < end_tick)
+        is_prepaid = meets & (prepaid_bytes[index] >= cell_bytes)
+        hop.is_due[index] = meets & (voq_bytes[index] > 0) & (not is_prepaid)
+        prepaid_bytes[index] -= cell_bytes if is_prepaid else 0
+        voq_bytes[index] -= cell_bytes if is_prepaid else 0
+        cells += int(is_prepaid)
+    queues.counts[DELIVERED_BYTES] += cells * int(cell_bytes)
+
+
+@inlined
+def list_due(queues: Queues, hop: Hop, first_tick: int, end_tick: int) -> int:
+    """List the pairs with a piggyback that is not prepaid, and return how many."""
+    count = 0
     for src in range(queues.tors):
-        if not queues.is_busy[src]:
-            continue
-        for dst in hop.members[: list_members(queues.occupied[src], hop.members)]:
-            pair = pair_index(queues.tors, src, dst)
-            meets = (hop.interval_of[pair] >= first_tick) & (hop.interval_of[pair] < end_tick)
-            is_prepaid = meets & (hop.prepaid_bytes[pair] >= cell_bytes)
-            hop.due[count] = pair
-            count += meets & (not is_prepaid)
-            hop.prepaid_bytes[pair] -= cell_bytes * is_prepaid
-            queues.voq_bytes[pair] -= cell_bytes * is_prepaid
-            prepaid_bytes += cell_bytes * is_prepaid
-    queues.counts[DELIVERED_BYTES] += prepaid_bytes
+        for block in range(queues.occupied.shape[1] if queues.is_busy[src] else 0):
+            if queues.occupied[src, block]:
+                first_dst, end_dst = block_span(queues.tors, block)
+                first, pairs = pair_index(queues.tors, src, first_dst), end_dst - first_dst
+                send_prepaid(queues, hop, first, first + pairs, (first_tick, end_tick))
+                for index in range(pairs):
+                    hop.due[count & 0xFFFFFFF] = first + index
+                    count += int(hop.is_due[index])
     return count
 
 
@@ -182,7 +195,7 @@ def send_prepaid(queues: Queues, hop: Hop, first_tick: int, end_tick: int) -> in
 def send_piggybacks(
     queues: Queues, hop: Hop, epoch_ps: int, first_tick: int, end_tick: int
 ) -> None:
-    count = send_prepaid(queues, hop, first_tick, end_tick)
+    count = list_due(queues, hop, first_tick, end_tick)
     phase = hop.predefined
     delivered_bytes = 0
     for index in range(count):

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ...golden_model.arrays import Records
-from ...golden_model.bits import words_for
 from ...golden_model.errors import InputError
 from ...processes import usable_memory_bytes
 from ..traffic.flows import NEVER
@@ -14,6 +13,7 @@ from .clock import READ_FLOWS
 from .leftovers import abandon_flows
 from .queues import (
     ADMITTED,
+    BLOCK_BITS,
     COUNTS,
     DELIVERED_BYTES,
     FIFO,
@@ -64,7 +64,7 @@ class Pool:
             queueing.second_level_bytes if queueing.priorities else NEVER,
             queueing.third_level_bytes if queueing.priorities else NEVER,
             voq_bytes=huge_zeros(tors**2, np.int64),
-            occupied=np.zeros((tors, words_for(tors)), np.uint32),
+            occupied=np.zeros((tors, ((tors - 1) >> BLOCK_BITS) + 1), bool),
             is_busy=np.zeros(tors, bool),
             fifos=huge_zeros(tors**2 * FIFOS_PER_PAIR, FIFO),
             flows=np.zeros(1, FLOW),

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...golden_model.arrays import Bools, Ints, Records
-from ...golden_model.bits import list_members, set_member
+from ...golden_model.arrays import Bools, Ints, Records, unsigned
 from ..control.interface import Conditions
 from ..jit import inlined, kernel, prefetch
 from ..traffic.flows import NEVER, Flows
@@ -20,6 +19,8 @@ NO_LEVEL = -1
 RELAY_LEVEL = 3
 """RotorNet keeps the data that it relays in a fourth FIFO beside each VOQ."""
 FIFOS_PER_PAIR = 4
+BLOCK_BITS = 6
+"""Loops over the queues skip empty blocks of this many bits of destinations."""
 LOOK_AHEAD = 12
 """How many steps early a loop asks for the memory that it will need."""
 
@@ -51,10 +52,10 @@ class Queues(NamedTuple):
     third_level_bytes: int
     voq_bytes: Ints
     """[pair]"""
-    occupied: Ints
-    """[src] A set that has every destination with a queue. `read_queues` weeds it."""
+    occupied: Bools
+    """[src, block] False only if all its queues are empty. `read_queues` clears it."""
     is_busy: Bools
-    """[src] False only if that set is empty."""
+    """[src] False only if the ToR holds nothing."""
     fifos: Records
     """[pair * FIFOS_PER_PAIR + level]"""
     flows: Records
@@ -69,22 +70,34 @@ class Backlog(NamedTuple):
 
     voq_bytes: Ints
     """[src, dst]"""
-    occupied: Ints
+    occupied: Bools
     is_busy: Bools
 
 
+@inlined
+def block_span(tors: int, block: int) -> tuple[int, int]:
+    return unsigned(block << BLOCK_BITS), min((block + 1) << BLOCK_BITS, tors)
+
+
 @kernel
-def read_queues(backlog: Backlog, conditions: Conditions, epoch: int) -> int:
-    """Show the schedulers their queues, and forget those that have run empty."""
+def read_queues(backlog: Backlog, conditions: Conditions, copies: bool, epoch: int) -> int:
+    """Show the schedulers their queues, and forget those that have run empty.
+
+    `copies` says that `conditions` has an array of its own for them.
+    """
     for src in range(len(backlog.is_busy)):
         if not backlog.is_busy[src]:
             continue
-        waiting, count = conditions.waiting[src], 0
-        for dst in waiting[: list_members(backlog.occupied[src], waiting)]:
-            conditions.voq_bytes[src, dst] = voq_bytes = backlog.voq_bytes[src, dst]
-            set_member(backlog.occupied[src], int(dst), voq_bytes > 0)
-            waiting[count] = dst
-            count += int(voq_bytes > 0)
+        waiting, voq_bytes, count = conditions.waiting[src], backlog.voq_bytes[src], 0
+        for block in range(backlog.occupied.shape[1]):
+            if backlog.occupied[src, block]:
+                before, (first, end) = count, block_span(len(voq_bytes), block)
+                for dst in range(first, end):
+                    waiting[unsigned(count)] = dst
+                    count += int(voq_bytes[dst] > 0)
+                for dst in range(first, end if copies else 0):
+                    conditions.voq_bytes[src, dst] = voq_bytes[dst]
+                backlog.occupied[src, block] = count > before
         conditions.waiting_count[src] = count
         backlog.is_busy[src] = count > 0
     return 0
@@ -163,9 +176,8 @@ def admit(queues: Queues, arrivals: Flows, index: int) -> None:
     flow["serial"] = queues.counts[ADMITTED] & 0xFFFFFFFF
     queues.counts[ADMITTED] += 1
     queues.voq_bytes[pair] += arrivals.size_bytes[index]
-    src = arrivals.src[index] & 0xFFFF
-    set_member(queues.occupied[src], int(arrivals.dst[index]) & 0xFFFF, True)
-    queues.is_busy[src] = True
+    src = unsigned(arrivals.src[index])
+    queues.is_busy[src] = queues.occupied[src, unsigned(arrivals.dst[index]) >> BLOCK_BITS] = True
     push(queues, pair, 0, place)
 
 

@@ -6,10 +6,12 @@ import sys
 from collections.abc import Callable, Iterator
 from itertools import count
 from typing import Any
+from unittest import mock
 
 import numba
 from llvmlite import binding, ir
 from numba.core import cgutils, types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.cpython.unsafe.numbers import leading_zeros
 from numba.extending import intrinsic, overload, overload_method, register_jitable
 from numba.np.arrayobj import populate_array
@@ -24,12 +26,16 @@ _PRIMITIVE: dict[str, Any] = {"strict": False, "jit_options": {"forceinline": Tr
 _WORD = cgutils.intp_t
 _registered: set[Callable[..., Any]] = set()
 
+# Most loops here run over a few planes or places, and unrolling them only adds code.
+binding.set_option("qps-tor", "-unroll-runtime=false")
 # LLVM would turn conditional moves into branches, which random draws make unpredictable.
 if platform.machine() == "x86_64":
     binding.set_option("qps-tor", "-x86-cmov-converter=false")
 
 
-def compile_kernel(function: Callable[..., Any], kind: Kind, machine: Any) -> bytes:
+def compile_kernel(
+    function: Callable[..., Any], kind: Kind, vectorise: bool, machine: Any
+) -> bytes:
     """An object file in which `kernel` takes the address of a table; see arguments.py."""
     for callee in {function, *INLINED, *_golden_functions()} - _registered:
         register_jitable(forceinline=True, **_OPTIONS)(callee)
@@ -38,11 +44,11 @@ def compile_kernel(function: Callable[..., Any], kind: Kind, machine: Any) -> by
 
     options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
-    @numba.njit((numba.int64,), **options)
     def entry(table: int) -> Any:
         return function(*read_arguments(table))
 
-    compiled: Any = entry.overloads[(numba.int64,)]
+    with global_compiler_lock, mock.patch.object(numba.config, "LOOP_VECTORIZE", vectorise):
+        compiled: Any = numba.njit((numba.int64,), **options)(entry).overloads[(numba.int64,)]
     module = binding.parse_assembly(compiled.library.get_llvm_str())
     module.get_function(compiled.fndesc.mangled_name).name = "kernel"
     needs = [each.name for each in module.functions if each.is_declaration]

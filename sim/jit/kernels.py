@@ -26,9 +26,9 @@ class Kernel:
     It allocates nothing. Given a stage that is a Python function, it runs in Python too.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], vectorise: bool) -> None:
         update_wrapper(self, function)
-        self._function = function
+        self._function, self._vectorise = function, vectorise
         self._loaded: dict[Kind, tuple[int, object]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
@@ -50,12 +50,17 @@ class Kernel:
             return partial(self._function, *arguments)
         if kind not in self._loaded:
             with _LOADING:
-                self._loaded.setdefault(kind, _load(self._function, kind))
+                self._loaded.setdefault(kind, _load(self._function, kind, self._vectorise))
         return Bound(self._loaded[kind][0], words, arguments)
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:
-    return Kernel(function)
+    return Kernel(function, vectorise=True)
+
+
+def scalar_kernel(function: Callable[..., Any]) -> Kernel:
+    """For one whose loops are so short that vector instructions would slow them down."""
+    return Kernel(function, vectorise=False)
 
 
 @kernel
@@ -89,14 +94,14 @@ def _machine() -> Any:
     return binding.Target.from_triple(triple).create_target_machine(cpu, features, 3, jit=True)
 
 
-def _load(function: Callable[..., Any], kind: Kind) -> tuple[int, object]:
+def _load(function: Callable[..., Any], kind: Kind, vectorise: bool) -> tuple[int, object]:
     """The code's address, and the engine that owns its memory."""
     from llvmlite import binding
 
     def build(folder: Path) -> None:
         from .compiler import compile_kernel
 
-        (folder / "kernel.o").write_bytes(compile_kernel(function, kind, _machine()))
+        (folder / "kernel.o").write_bytes(compile_kernel(function, kind, vectorise, _machine()))
 
     sources = imports_fingerprint(function.__module__)
     key = fingerprint(function.__module__, repr(kind), sources, *toolchain())

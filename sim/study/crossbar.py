@@ -46,7 +46,7 @@ def _sw_qps(ports: int, seed: int, window: int, knockout: int) -> SwQps:
         input_free=np.full(ports, (1 << window) - 1),
         output_free=np.full(ports, (1 << window) - 1),
         cumulative=np.zeros(ports, np.int64),
-        shortlist=Shortlist(*np.full((3, ports, knockout), VACANT)),
+        shortlist=Shortlist(*(np.full((ports, knockout), value) for value in (VACANT, NOBODY, 0))),
         grants=Grants(*np.zeros((2, ports, knockout), np.int64)),
     )
 
