@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 from importlib import import_module
 from io import TextIOWrapper
@@ -63,6 +64,8 @@ def _collect_garbage_rarely() -> None:
 
 def main() -> None:
     _collect_garbage_rarely()
+    # Nothing here needs BLAS, whose threads would spin on the cores that a run wants.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, TextIOWrapper):
         # An ASCII terminal must not lose a result over a µ.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -13,10 +13,9 @@ PLANES_PER_WORD = 8
 """An output's advertisements are kept as 64-bit words, with a byte for each plane."""
 
 
-class Candidates(NamedTuple):
-    """[candidate] The destinations that have a weight, in rising order. Not kept between draws."""
+class Scratch(NamedTuple):
+    """[candidate] For the destinations that have a queue. Nothing is kept between epochs."""
 
-    dst: Ints
     weight: Ints
     advert: Ints
     cumulative: Ints
@@ -31,7 +30,7 @@ class Sampler(NamedTuple):
     """[plane] The first destination that the port can send to, and the one after the last."""
     adverts: Ints
     """[word, dst] Free slots that each output advertised in this epoch, zero if none came."""
-    candidates: Candidates
+    scratch: Scratch
 
 
 class Requests(NamedTuple):
@@ -48,15 +47,11 @@ def weigh(rules: Rules, voq_bytes: int, booked_slots: int) -> int:
     return min(kibibytes, rules.max_weight) * int(backlog > rules.threshold_bytes)
 
 
-def weigh_queues(rules: Rules, sampler: Sampler, tor: int, voq_bytes: Ints, waiting: Ints) -> int:
-    """Fill in the candidates and their weights, and return how many there are."""
-    count = 0
-    for dst in waiting:
+def weigh_queues(rules: Rules, sampler: Sampler, tor: int, voq_bytes: Ints, waiting: Ints) -> None:
+    for index in range(len(waiting)):
+        dst = waiting[index]
         weight = weigh(rules, int(voq_bytes[dst]), int(sampler.booked[dst]))
-        sampler.candidates.dst[unsigned(count)] = dst
-        sampler.candidates.weight[unsigned(count)] = weight
-        count += int(weight > 0) & int(dst != tor)
-    return count
+        sampler.scratch.weight[index] = weight * int(dst != tor)
 
 
 def accumulate(weights: Ints, cumulative: Ints) -> int:
@@ -79,28 +74,28 @@ def draw(generator: Ints, cumulative: Ints) -> int:
     return first
 
 
-def survey(sampler: Sampler, first: int, end: int, word: int) -> int:
-    """Fetch these candidates' advertisements. Returns the slots in which any of them is free."""
-    dsts, adverts = sampler.candidates.dst[first:end], sampler.candidates.advert
+def survey(sampler: Sampler, dsts: Ints, weights: Ints, word: int) -> int:
+    """Fetch the advertisements of `dsts`. Returns the slots in which one with a weight is free."""
     anyone = 0
     for index in range(len(dsts)):
-        adverts[index] = advert = sampler.adverts[word, dsts[index]]
-        anyone |= int(advert)
+        sampler.scratch.advert[index] = advert = sampler.adverts[word, dsts[index]]
+        anyone |= int(advert) * int(weights[index] > 0)
     return anyone
 
 
-def accumulate_informed(candidates: Candidates, first: int, end: int, matchable: int) -> None:
+def accumulate_informed(scratch: Scratch, weights: Ints, matchable: int) -> int:
     """Sum only the outputs that are free in the earliest slot that could be matched, if any."""
-    earliest, weights = matchable & -matchable, candidates.weight[first:end]
+    earliest = matchable & -matchable
     total = 0
     for index in range(len(weights)):
-        total += int(weights[index]) * int(int(candidates.advert[index]) & earliest == earliest)
-        candidates.cumulative[index] = total
+        total += int(weights[index]) * int(int(scratch.advert[index]) & earliest == earliest)
+        scratch.cumulative[index] = total
+    return total
 
 
-def count_below(candidates: Ints, bound: int) -> int:
+def count_below(dsts: Ints, bound: int) -> int:
     count = 0
-    for dst in candidates:
+    for dst in dsts:
         count += int(dst < bound)
     return count
 
@@ -114,26 +109,25 @@ def make_requests(
     The generator advances once for each plane that reaches a queue with a weight, and otherwise
     not at all, so that an idle epoch changes nothing and can be skipped.
     """
-    candidates, count = sampler.candidates, weigh_queues(rules, sampler, tor, voq_bytes, waiting)
-    first, end, advertised = 0, count, 0
+    weigh_queues(rules, sampler, tor, voq_bytes, waiting)
+    scratch, first, end, advertised, total = sampler.scratch, 0, len(waiting), 0, 0
     for plane in range(rules.planes):
         requests.dst[plane], free = NOBODY, int(requests.free[plane])
         if not rules.any_plane:
-            first = count_below(candidates.dst[:count], sampler.reach[plane, 0])
-            end = count_below(candidates.dst[:count], sampler.reach[plane, 1])
-        if first == end:
-            continue
+            first = count_below(waiting, sampler.reach[plane, 0])
+            end = count_below(waiting, sampler.reach[plane, 1])
+        dsts, weights = waiting[first:end], scratch.weight[first:end]
         if rules.advert_slots:
             word, byte = divmod(plane, PLANES_PER_WORD)
             if byte == 0 or not rules.any_plane:
-                advertised = survey(sampler, first, end, word)
-            accumulate_informed(candidates, first, end, advertised & (free & 0xFF) << 8 * byte)
+                advertised = survey(sampler, dsts, weights, word)
+            total = accumulate_informed(scratch, weights, advertised & (free & 0xFF) << 8 * byte)
         elif plane == 0 or not rules.any_plane:
-            accumulate(candidates.weight[first:end], candidates.cumulative)
-        drawn = unsigned(first + draw(sampler.generator, candidates.cumulative[: end - first]))
-        if free:
-            requests.dst[plane] = candidates.dst[drawn]
-            requests.weight[plane] = candidates.weight[drawn]
+            total = accumulate(weights, scratch.cumulative)
+        if total:
+            drawn = unsigned(draw(sampler.generator, scratch.cumulative[: len(dsts)]))
+            if free:
+                requests.dst[plane], requests.weight[plane] = dsts[drawn], weights[drawn]
     sampler.adverts.fill(0)
 
 

@@ -11,7 +11,7 @@ from .arrays import NOBODY, Ints, shift_through
 from .generator import seed_generator
 from .grant import VACANT, Grants, Shortlist, knock_out, make_grants, rank_request
 from .params import Params, Rules
-from .sampler import PLANES_PER_WORD, Candidates, Requests, Sampler, make_requests
+from .sampler import PLANES_PER_WORD, Requests, Sampler, Scratch, make_requests
 from .window import free_slots, ring_length, slide, slot_index
 
 
@@ -52,7 +52,6 @@ def new_tors(params: Params, seed: int, ids: range) -> Tor:
     rules = params.rules
     tors, planes, places = rules.tors, rules.planes, rules.knockout
     words = -(-planes // PLANES_PER_WORD) if rules.advert_slots else 0
-    kinds = np.uint16, np.int32, np.int64, np.int32
     generators = filled(0, np.int64, 4)
     for generator, tor in zip(generators, ids, strict=True):
         seed_generator(generator, seed, tor)
@@ -62,7 +61,9 @@ def new_tors(params: Params, seed: int, ids: range) -> Tor:
             booked=filled(0, np.int16, tors),
             reach=params.wiring.reach(ids),
             adverts=filled(0, np.int64, words, tors),
-            candidates=Candidates(*(np.zeros(tors, kind) for kind in kinds)),
+            scratch=Scratch(
+                np.zeros(tors, np.int32), np.zeros(tors, np.int64), np.zeros(tors, np.int32)
+            ),
         ),
         Shortlist(
             filled(VACANT, np.int32, planes, places),
@@ -88,7 +89,7 @@ def select(tors: Tor, index: int) -> Tor:
             sampler.booked[index],
             sampler.reach[index],
             sampler.adverts[index],
-            sampler.candidates,
+            sampler.scratch,
         ),
         Shortlist(shortlist.rank[index], shortlist.src[index], shortlist.free[index]),
         Side(tors.sending.window[index], tors.sending.peer[index]),

@@ -33,12 +33,15 @@ def free_slots(rules: Rules, window: Ints, request_epoch: int) -> int:
     return free
 
 
+def booked_peer(window: Ints, epoch: int) -> int:
+    return max(int(window[epoch & unsigned(len(window) - 1)]), NOBODY)
+
+
 def slide(window: Ints, epoch: int) -> int:
     """Take the peer that is booked for `epoch` out of the window."""
-    index = epoch & unsigned(len(window) - 1)
-    peer = int(window[index])
-    window[index] = NOBODY
-    return max(peer, NOBODY)
+    peer = booked_peer(window, epoch)
+    window[epoch & unsigned(len(window) - 1)] = NOBODY
+    return peer
 
 
 def block_old_slots(rules: Rules, window: Ints, first_epoch: int) -> None:

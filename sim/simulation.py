@@ -15,6 +15,7 @@ from .fabric.failures import Faults
 from .fabric.links import Links
 from .fabric.network import DataPlane, Network, Totals
 from .fabric.one_hop import OneHop
+from .fabric.overlap import Overlap, pays
 from .fabric.pool import Pool, Queueing
 from .fabric.two_hop import TwoHop
 from .fingerprint import model_fingerprint
@@ -99,19 +100,25 @@ def _network(
 ) -> Network:
     params, scheduler = config.params, find_scheduler(config.scheduler)
     pool = Pool(config.part(Queueing))
-    links = Links(params, config.part(Faults), origin_ps, pool.backlog.voq_bytes)
+    overlaps = (
+        scheduler.is_qps and config.backend == "compiled" and not control_plane and pays(params)
+    )
+    copies = overlaps or params.queue_lead_ps > 0
+    links = Links(params, config.part(Faults), origin_ps, pool.backlog.voq_bytes, copies)
     setup = Setup(params, config.seed, links.conditions)
     if control_plane:
         control = control_plane(setup)
     else:
         settings = {key: getattr(config, key) for key in scheduler.settings}
         control = make_control_plane(scheduler, config.backend, setup, settings)
+    overlap = Overlap(control, links.conditions) if overlaps else None
+    control = overlap.control if overlap else control
     plane: DataPlane
     if scheduler.relays:
         plane = TwoHop(params, links.paths, pool.queues.packed, config.backend == "python")
     else:
         plane = OneHop(params, links.paths, links.usable(control.matching))
-    return Network(params, pool, links, control, plane, hides=scheduler.is_qps)
+    return Network(params, pool, links, control, plane, scheduler.is_qps, overlap)
 
 
 def run_network(

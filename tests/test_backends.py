@@ -24,13 +24,25 @@ def test_interpreted_and_compiled_agree_on_every_matching_and_flow(settings):
     assert compiled_flows == interpreted_flows
 
 
-@pytest.mark.parametrize("scheduler", ["qps-tor", "rotornet"])
-def test_no_result_depends_on_the_number_of_threads(scheduler, monkeypatch):
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"scheduler": "rotornet", "workload": "google", "duration": "200us"},
+        {"workload": "google", "duration": "200us"},
+        {
+            "scheduler": "qps-tor-informed",
+            "failed_links": 20,
+            "fail_at": "99us",
+            "propagation": "5us",
+        },
+        {"load": 0.05, "queue_lead": "500ns", "message_loss": 0.1, "pattern": "all-to-all"},
+    ],
+    ids=str,
+)
+def test_no_result_depends_on_the_number_of_threads(settings, monkeypatch):
     runs = []
-    for threads in "123":
+    for threads in "12":
         monkeypatch.setenv("QPS_TOR_THREADS", threads)
-        runs.append(
-            run_with_flows(scheduler=scheduler, tors=16, workload="google", duration="400us")
-        )
-    assert runs[0][0].flows > 100_000
-    assert runs[0] == runs[1] == runs[2]
+        runs.append(run_with_flows(**{"tors": 48, "duration": "500us"} | settings))
+    assert runs[0][0].flows > 2000
+    assert runs[0] == runs[1]

@@ -67,6 +67,8 @@ class ControlPlane(NamedTuple):
     """Totals over all ToRs, such as "requests" and "grants"."""
     rotation: tuple[Ints, ...] = ()
     """Without a scheduled phase: the matchings that every epoch repeats."""
+    forecast: Callable[[Ints], Stage] | None = None
+    """Makes a stage that, after a step, writes what is booked for the next epoch to an array."""
 
 
 def settling_epochs(params: Params) -> int:

@@ -15,6 +15,7 @@ from ...golden_model.scheduler import (
     receive_request,
     select,
 )
+from ...golden_model.window import booked_peer
 from ..jit import inlined, scalar_kernel
 from .interface import Conditions, ControlPlane, Setup
 from .wire import Activity, Wire, is_busy, is_delivered, new_activity, new_wire, post, row, send
@@ -59,6 +60,9 @@ def control_plane(setup: Setup, network: Network | None = None) -> ControlPlane:
             "grants": int(network.grants.sent[0]),
             "refused_grants": int(network.refused_grants[0]),
         },
+        forecast=lambda booked: forecast.bind(
+            network.tors.sending.window, network.activity, booked
+        ),
     )
 
 
@@ -102,6 +106,14 @@ def step(network: Network, conditions: Conditions, epoch: int) -> int:
         answer = int(part["plane"]), int(part["sender"]), int(part["value"])
         if not receive_grant(rules, select(network.tors, part["receiver"]), sent_epoch, *answer):
             network.refused_grants[0] += 1
+    return 0
+
+
+@scalar_kernel
+def forecast(windows: Ints, activity: Activity, booked: Ints, epoch: int) -> int:
+    for tor in range(len(booked)):
+        for plane in range(booked.shape[1] if epoch <= activity.busy_until[tor] else 0):
+            booked[tor, plane] = booked_peer(windows[tor, plane], epoch + 1)
     return 0
 
 

@@ -15,7 +15,7 @@ from .queues import ADMITTED, DELIVERED_BYTES, SPARE, UNREAD, live_flows
 STALL_EPOCHS = 4096
 """With no arrival to come, a run ends after so many epochs in which nothing was delivered."""
 
-READ_FLOWS = 1 << 14
+READ_FLOWS = 1 << 16
 """The loop returns once so many finished flows wait to be read."""
 
 GOES_ON, FINISHED, NEEDS_FLOWS, NEEDS_PLACES, OVERLOADED, CONFLICT = range(6)
@@ -69,6 +69,7 @@ class Stages(NamedTuple):
     mask_matching: Stage
     carry: Stage
     """(epoch_ps, first_tick, end_tick, first_flow, end_flow): admit those flows, and send."""
+    await_schedulers: Stage
     read_queues: Stage
 
 
@@ -173,6 +174,7 @@ def run_epoch(clock: Clock, state: Any, live: int) -> int:
         ticks = len(timing.tick_edges_ps) - 1
     read_tick = count_until(timing.tick_edges_ps[:ticks], timing.epoch_ps - timing.lead_ps - 1)
     carry(clock, state, start_ps, 0, read_tick, end_ps - timing.lead_ps)
+    call(stages.await_schedulers, epoch)
     call(stages.read_queues, epoch)
     if timing.lead_ps:
         carry(clock, state, start_ps, read_tick, ticks, end_ps)

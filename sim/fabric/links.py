@@ -66,7 +66,10 @@ class LinkEvent(NamedTuple):
 class Links:
     """Without faults, its stages do nothing."""
 
-    def __init__(self, params: Params, faults: Faults, origin_ps: int, voq_bytes: Ints) -> None:
+    def __init__(
+        self, params: Params, faults: Faults, origin_ps: int, voq_bytes: Ints, copies: bool
+    ) -> None:
+        """`copies`: the queues move on while the schedulers still need them as they were."""
         tors = params.tors
         self._params, self._faults, self._voq_bytes = params, faults, voq_bytes
         self.outages = plan_outages(faults, tors, params.planes, params.epoch_ps, origin_ps)
@@ -77,8 +80,8 @@ class Links:
         ring_epochs = 1 << (params.delay_epochs + 1).bit_length() if self._is_faulty else 1
         if ring_epochs > _MOST_RING_EPOCHS:
             raise InputError(f"faults need a propagation of under {_MOST_RING_EPOCHS - 2} epochs")
-        # With a lead, the queues move on after the schedulers have read them.
-        as_read = voq_bytes.copy() if params.queue_lead_ps else voq_bytes
+        self.copies = copies
+        as_read = voq_bytes.copy() if copies else voq_bytes
         self.conditions = healthy_conditions(params, as_read, ring_epochs)
         everyone = np.full((tors, words_for(tors)), 0xFFFFFFFF, np.uint32)
         self.paths = Paths(can_fail, params.wiring.links()[0], everyone)

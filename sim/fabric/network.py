@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..traffic.jobs.run import JobRun
 from . import clock
 from .closed_loop import ClosedLoop
 from .links import Links
+from .overlap import Overlap
 from .pool import Pool
 from .queues import Queues, read_queues
 from .schedule import Schedule, record
@@ -55,9 +57,10 @@ class Network:
         control: ControlPlane,
         plane: DataPlane,
         hides: bool,
+        overlap: Overlap | None,
     ) -> None:
         self.pool, self.links, self.control, self.plane = pool, links, control, plane
-        self._params, self._hides = params, hides
+        self._params, self._hides, self._overlap = params, hides, overlap
         # Even if a large network turns from idle to full, so many epochs take well under a second.
         self._most_epochs = min(256, (1 << 23) // params.tors**2)
         self._schedule = Schedule(params, self._most_epochs)
@@ -83,7 +86,8 @@ class Network:
 
         `report` gets the time now and then.
         """
-        with other_threads(lanes=2) as threads:
+        second_thread = self._overlap.second_thread() if self._overlap else nullcontext()
+        with other_threads(lanes=2) as threads, second_thread:
             accounts, offered_bytes = Lane(threads), 0
 
             def account(flows: Records, rows: bytes) -> None:
@@ -130,13 +134,12 @@ class Network:
         )
         idle = nothing.bind()
         sense, mask = links.stages(control.matching, self._hides, self.plane.meeting_bytes)
-        stages = clock.Stages(sense, control.step, idle, mask, idle, idle)
+        join = self._overlap.join if self._overlap else idle
+        stages = clock.Stages(sense, control.step, idle, mask, idle, join, idle)
         if not control.rotation:
             stages = stages._replace(
                 record=record.bind(self._schedule.log, control.matching),
-                read_queues=read_queues.bind(
-                    pool.backlog, links.conditions, params.queue_lead_ps > 0
-                ),
+                read_queues=read_queues.bind(pool.backlog, links.conditions, links.copies),
             )
         room = clock.Room(pool.most_flows, self.plane.places_per_epoch, self.plane.places_per_flow)
         no_starts = np.zeros(0, np.int64)

@@ -15,7 +15,6 @@ from ..traffic.flows import Flows
 from .links import Paths
 from .pool import huge_zeros
 from .queues import (
-    BLOCK_BITS,
     DELIVERED_BYTES,
     FIFOS_PER_PAIR,
     LOOK_AHEAD,
@@ -23,6 +22,7 @@ from .queues import (
     NONE,
     Queues,
     admit,
+    append_marked,
     block_span,
     finish,
     head,
@@ -52,8 +52,6 @@ class Hop(NamedTuple):
     matching: Ints
     prepaid_bytes: Ints
     """[pair] Already taken off the `left` of its first flow; see `prepay`."""
-    is_due: Ints
-    """Scratch for one block."""
     due: Ints
     """[pair] Scratch, with room to look ahead past its end."""
     width: Ints
@@ -76,7 +74,6 @@ class OneHop:
             paths.interval_of.reshape(-1),
             matching,
             prepaid_bytes=huge_zeros(params.tors**2, np.int32),
-            is_due=np.zeros(1 << BLOCK_BITS, np.int32),
             due=np.zeros(params.tors**2 + 2 * LOOK_AHEAD, np.uint32),
             width=np.zeros(params.tors, np.int64),
         )
@@ -105,6 +102,9 @@ def carry(
 ) -> int:
     """Admit these `arrivals`, and send the cells of these ticks of the epoch at `epoch_ps`."""
     for index in range(first_flow, end_flow):
+        prefetch(
+            hop.prepaid_bytes, pair_of(queues, arrivals, min(index + LOOK_AHEAD, end_flow - 1))
+        )
         settle(queues, hop, pair_of(queues, arrivals, index))
         admit(queues, arrivals, index)
     if first_tick < min(end_tick, hop.intervals) and hop.predefined.cell_bytes:
@@ -121,6 +121,11 @@ def send_matched(
     queues: Queues, hop: Hop, src: int, epoch_ps: int, first_slot: int, end_slot: int
 ) -> None:
     following = min(src + 1, queues.tors - 1)
+    for dst in hop.matching[min(src + 2, queues.tors - 1)]:
+        pair = pair_index(queues.tors, src + 2, dst)
+        prefetch(queues.fifos, pair * FIFOS_PER_PAIR)
+        prefetch(queues.voq_bytes, pair)
+        prefetch(hop.prepaid_bytes, pair)
     for dst in hop.matching[following]:
         prefetch_heads(queues, pair_index(queues.tors, following, max(dst, 0)))
     for dst in hop.matching[src]:
@@ -156,7 +161,7 @@ def settle(queues: Queues, hop: Hop, pair: int) -> None:
 
 
 @inlined
-def send_prepaid(queues: Queues, hop: Hop, first: int, end: int, ticks: tuple[int, int]) -> None:
+def send_prepaid(queues: Queues, hop: Hop, first: int, end: int, ticks: tuple[int, int]) -> int:
     """Send the prepaid piggybacks of these pairs, and mark the others that have one due.
 
     No branch depends on a pair, so the compiler can vectorise this.
@@ -164,15 +169,16 @@ def send_prepaid(queues: Queues, hop: Hop, first: int, end: int, ticks: tuple[in
     voq_bytes, prepaid_bytes = queues.voq_bytes[first:end], hop.prepaid_bytes[first:end]
     interval_of, cell_bytes = hop.interval_of[first:end], np.int32(hop.predefined.cell_bytes)
     first_tick, end_tick = np.int16(ticks[0]), np.int16(min(ticks[1], hop.intervals))
-    cells = 0
+    cells = marks = 0
     for index in range(len(voq_bytes)):
         meets = (interval_of[index] >= first_tick) & (interval_of[index] < end_tick)
         is_prepaid = meets & (prepaid_bytes[index] >= cell_bytes)
-        hop.is_due[index] = meets & (voq_bytes[index] > 0) & (not is_prepaid)
+        marks |= int(meets & (voq_bytes[index] > 0) & (not is_prepaid)) << index
         prepaid_bytes[index] -= cell_bytes if is_prepaid else 0
         voq_bytes[index] -= cell_bytes if is_prepaid else 0
         cells += int(is_prepaid)
     queues.counts[DELIVERED_BYTES] += cells * int(cell_bytes)
+    return marks
 
 
 @inlined
@@ -184,10 +190,8 @@ def list_due(queues: Queues, hop: Hop, first_tick: int, end_tick: int) -> int:
             if queues.occupied[src, block]:
                 first_dst, end_dst = block_span(queues.tors, block)
                 first, pairs = pair_index(queues.tors, src, first_dst), end_dst - first_dst
-                send_prepaid(queues, hop, first, first + pairs, (first_tick, end_tick))
-                for index in range(pairs):
-                    hop.due[count & 0xFFFFFFF] = first + index
-                    count += int(hop.is_due[index])
+                marks = send_prepaid(queues, hop, first, first + pairs, (first_tick, end_tick))
+                count = append_marked(hop.due, count, first, marks)
     return count
 
 
@@ -200,6 +204,9 @@ def send_piggybacks(
     delivered_bytes = 0
     for index in range(count):
         prefetch(queues.fifos, hop.due[index + 2 * LOOK_AHEAD] * FIFOS_PER_PAIR)
+        prefetch(hop.prepaid_bytes, hop.due[index + LOOK_AHEAD])
+        prefetch(queues.voq_bytes, hop.due[index + LOOK_AHEAD])
+        prefetch(hop.interval_of, hop.due[index + LOOK_AHEAD])
         prefetch_heads(queues, hop.due[index + LOOK_AHEAD])
         pair = hop.due[index]
         settle(queues, hop, pair)

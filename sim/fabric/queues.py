@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...golden_model.arrays import Bools, Ints, Records, unsigned
+from ...golden_model.bits import lowest_set_bit
 from ..control.interface import Conditions
 from ..jit import inlined, kernel, prefetch
 from ..traffic.flows import NEVER, Flows
@@ -19,8 +20,8 @@ NO_LEVEL = -1
 RELAY_LEVEL = 3
 """RotorNet keeps the data that it relays in a fourth FIFO beside each VOQ."""
 FIFOS_PER_PAIR = 4
-BLOCK_BITS = 6
-"""Loops over the queues skip empty blocks of this many bits of destinations."""
+BLOCK_BITS = 5
+"""Loops over the queues skip empty blocks of 32 destinations, and mark the rest in a word."""
 LOOK_AHEAD = 12
 """How many steps early a loop asks for the memory that it will need."""
 
@@ -79,6 +80,16 @@ def block_span(tors: int, block: int) -> tuple[int, int]:
     return unsigned(block << BLOCK_BITS), min((block + 1) << BLOCK_BITS, tors)
 
 
+@inlined
+def append_marked(numbers: Ints, count: int, first: int, marks: int) -> int:
+    """Append `first` + i for each bit i of `marks`. Returns the new count."""
+    while marks:
+        numbers[count & 0xFFFFFFF] = first + lowest_set_bit(marks)
+        count += 1
+        marks &= marks - 1
+    return count
+
+
 @kernel
 def read_queues(backlog: Backlog, conditions: Conditions, copies: bool, epoch: int) -> int:
     """Show the schedulers their queues, and forget those that have run empty.
@@ -91,13 +102,15 @@ def read_queues(backlog: Backlog, conditions: Conditions, copies: bool, epoch: i
         waiting, voq_bytes, count = conditions.waiting[src], backlog.voq_bytes[src], 0
         for block in range(backlog.occupied.shape[1]):
             if backlog.occupied[src, block]:
-                before, (first, end) = count, block_span(len(voq_bytes), block)
-                for dst in range(first, end):
-                    waiting[unsigned(count)] = dst
-                    count += int(voq_bytes[dst] > 0)
-                for dst in range(first, end if copies else 0):
-                    conditions.voq_bytes[src, dst] = voq_bytes[dst]
-                backlog.occupied[src, block] = count > before
+                first, end = block_span(len(voq_bytes), block)
+                live, as_read = voq_bytes[first:end], conditions.voq_bytes[src, first:end]
+                marks = 0
+                for index in range(len(live)):
+                    marks |= int(live[index] > 0) << index
+                for index in range(len(live) if copies else 0):
+                    as_read[index] = live[index]
+                backlog.occupied[src, block] = marks != 0
+                count = append_marked(waiting, count, first, marks)
         conditions.waiting_count[src] = count
         backlog.is_busy[src] = count > 0
     return 0

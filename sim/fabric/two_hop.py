@@ -142,18 +142,19 @@ def take_back(queues: Queues, rotor: Rotor, onward: int) -> None:
 def serve_tor(queues: Queues, rotor: Rotor, src: int, interval: int, start_ps: int) -> None:
     for plane in range(rotor.rules.planes):
         peer = predefined_peer(rotor.rules, src, interval, plane)
-        prefetch_link(queues, pair_index(queues.tors, src, peer))
+        prefetch_link(queues, rotor, pair_index(queues.tors, src, peer))
         is_closed = rotor.paths.can_fail and rotor.paths.interval_of[src, peer] == CLOSED
         if peer != src and not is_closed:
             serve_link(queues, rotor, src, peer, start_ps)
 
 
 @inlined
-def prefetch_link(queues: Queues, pair: int) -> None:
+def prefetch_link(queues: Queues, rotor: Rotor, pair: int) -> None:
     """Look ahead to the same plane of the next two sources, whose peers are also the next."""
     following = pair + queues.tors + 1
     prefetch(queues.fifos, (following + queues.tors + 1) * FIFOS_PER_PAIR)
     prefetch(queues.voq_bytes, following)
+    prefetch(rotor.relayed_bytes, following)
     if following < len(queues.voq_bytes):
         prefetch(queues.flows, head(queues, following, RELAY_LEVEL))
         prefetch(queues.flows, head(queues, following, 2))
@@ -225,6 +226,8 @@ def send_first_hop(
 ) -> int:
     pair, onward = pair_index(queues.tors, src, dst), pair_index(queues.tors, peer, dst)
     prefetch(queues.fifos, onward * FIFOS_PER_PAIR)
+    prefetch(queues.voq_bytes, onward)
+    prefetch(rotor.relayed_bytes, onward)
     level = ready_level(queues, pair, arrival_ps)
     flow = head(queues, pair, level)
     held_bytes = int(queues.voq_bytes[onward]) + int(rotor.relayed_bytes[onward])

@@ -1,6 +1,17 @@
 """Compiles the golden model's own functions, and the kernels that call them."""
 
-from .kernels import kernel, nothing, scalar_kernel
-from .primitives import Stage, call, inlined, prefetch
+from .kernels import is_compiled, kernel, nothing, scalar_kernel
+from .primitives import Stage, call, inlined, pause, prefetch, swap
 
-__all__ = ["Stage", "call", "inlined", "kernel", "nothing", "prefetch", "scalar_kernel"]
+__all__ = [
+    "Stage",
+    "call",
+    "inlined",
+    "is_compiled",
+    "kernel",
+    "nothing",
+    "pause",
+    "prefetch",
+    "scalar_kernel",
+    "swap",
+]

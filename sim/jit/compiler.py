@@ -18,7 +18,7 @@ from numba.np.arrayobj import populate_array
 
 from ... import golden_model
 from .arguments import FIRST_ARGUMENT, RESULT, ArrayKind, Kind, TupleKind
-from .primitives import INLINED, call, prefetch
+from .primitives import INLINED, call, pause, prefetch, swap
 
 # Without reference counting (_nrt), and once inlined, a view or a tuple of arrays costs nothing.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
@@ -49,7 +49,8 @@ def compile_kernel(
 
     with global_compiler_lock, mock.patch.object(numba.config, "LOOP_VECTORIZE", vectorise):
         compiled: Any = numba.njit((numba.int64,), **options)(entry).overloads[(numba.int64,)]
-    module = binding.parse_assembly(compiled.library.get_llvm_str())
+    # Its text would not parse again: inlining makes labels that are too long.
+    module = compiled.library._final_module.clone()
     module.get_function(compiled.fndesc.mangled_name).name = "kernel"
     needs = [each.name for each in module.functions if each.is_declaration]
     if runtime := [name for name in needs if name.startswith(("numba_", "NRT_", "Py"))]:
@@ -141,6 +142,29 @@ def _prefetch_instruction(_typing: Any, array: Any, index: Any) -> Any:
 @overload(prefetch, **_PRIMITIVE)
 def _prefetch(array: Any, index: Any) -> Any:
     return lambda array, index: _prefetch_instruction(array, index)  # type: ignore[call-arg]
+
+
+@intrinsic
+def _exchange(_typing: Any, array: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        return builder.atomic_rmw(
+            "xchg", builder.gep(data, [arguments[1]]), arguments[2], "seq_cst"
+        )
+
+    return numba.int64(array, numba.int64, numba.int64), generate
+
+
+@overload(swap, **_PRIMITIVE)
+def _swap(array: Any, index: Any, value: Any) -> Any:
+    return lambda array, index, value: _exchange(array, index, value)  # type: ignore[call-arg]
+
+
+@overload(pause, **_PRIMITIVE)
+def _pause(microseconds: Any) -> Any:
+    sleep: Any = types.ExternalFunction("usleep", numba.int32(numba.uint32))
+    give_way: Any = types.ExternalFunction("sched_yield", numba.int32())
+    return lambda microseconds: sleep(microseconds) if microseconds else give_way()
 
 
 @overload_method(numba.types.Integer, "bit_length", **_PRIMITIVE)

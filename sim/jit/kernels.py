@@ -40,7 +40,7 @@ class Kernel:
 
     def bind(self, *arguments: Any, interpreted: bool = False) -> Stage:
         """Fix the first arguments. Those that are left must be integers."""
-        if interpreted or os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+        if interpreted or not is_compiled():
             return partial(self._function, *arguments)
         integers = (0,) * (self._function.__code__.co_argcount - len(arguments))
         words: list[int] = []
@@ -52,6 +52,11 @@ class Kernel:
             with _LOADING:
                 self._loaded.setdefault(kind, _load(self._function, kind, self._vectorise))
         return Bound(self._loaded[kind][0], words, arguments)
+
+
+def is_compiled() -> bool:
+    """Numba's own switch makes all kernels run in Python, for debugging."""
+    return os.environ.get("NUMBA_DISABLE_JIT", "0") == "0"
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:

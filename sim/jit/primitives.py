@@ -24,3 +24,13 @@ def call(stage: Stage, *integers: int) -> int:
 
 def prefetch(array: Any, index: int) -> None:
     """Start to load `array[index]` into the cache. Any index is safe."""
+
+
+def swap(array: Any, index: int, value: int) -> int:
+    """Store `value`, and return what was there: atomically, and after all earlier writes."""
+    raise NotImplementedError("only compiled code shares memory between threads")
+
+
+def pause(microseconds: int) -> None:
+    """Sleep; for 0, only let any other thread run that is waiting for this core."""
+    raise NotImplementedError("only compiled code waits for another thread")
