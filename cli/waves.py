@@ -25,7 +25,7 @@ def waves(
     assignments: options.Assignments = None,
     seed: Seed = 1,
     epochs: Epochs = 20,
-    bench: Annotated[str, Option(help="scheduler, sampler or grant.")] = "scheduler",
+    bench: Annotated[str, Option(help="scheduler, sampler, grant or node.")] = "scheduler",
     case: Annotated[
         list[str] | None,
         Option(help="The case to trace. Repeatable.", show_default="hadoop, or random-traffic"),

@@ -3,6 +3,7 @@
 from bisect import insort
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from ...golden_model.links import EPOCH_MASK
@@ -107,8 +108,10 @@ class NodeBench(Bench):
     async def epochs(self, count: int, each: Callable[[], None] = lambda: None) -> None:
         for _ in range(count):
             each()
-            strobes = self.result.epochs
-            await self.until(lambda strobes=strobes: self.result.epochs > strobes)  # type: ignore[misc]
+            await self.until(partial(self._has_more_epochs, self.result.epochs))
+
+    def _has_more_epochs(self, than: int) -> bool:
+        return self.result.epochs > than
 
     async def check_registers(self) -> None:
         """With the time stopped, read them all, and clear some events."""
@@ -116,13 +119,10 @@ class NodeBench(Bench):
         held, self._links = self._links, [[] for _ in self._links]
         start = self.age
         await self.idle(self.cycles.output)
-        await self.until(
-            lambda: (
-                self.shadow.is_idle and not (self.enqueue or self.dequeue or any(self._links))
-                if self.shadow.is_enabled and self.values["synced"]
-                else self.age > start + self.cycles.receive and not self.shadow.is_enabled
-            )
-        )
+        if self.shadow.is_enabled:
+            await self.until(lambda: self.values["synced"] and self.shadow.is_idle)
+        await self.until(lambda: not (self.enqueue or self.dequeue or any(self._links)))
+        await self.idle(self.cycles.receive)
         await self.idle(SETTLE_CYCLES + self.params.tors * (self.params.delay_epochs > 1))
         host = self.host
         await host.run(*(host.read(each.address) for each in host.map.values()))
@@ -238,8 +238,6 @@ class NodeBench(Bench):
 
     def _take_events(self) -> None:
         shadow, is_ready = self.shadow, self.shadow.takes_events
-        if shadow.cycle - shadow.restart_cycle < SETTLE_CYCLES + shadow.times.hide_delay:
-            is_ready = bool(self.dequeue.tready.value)  # The last visits may still be under way.
         waits = self.dequeue.is_offering and is_ready and self.enqueue.is_offering
         enqueued = self.accepted(self.enqueue, is_ready and not self.dequeue.is_offering)
         dequeued = self.accepted(self.dequeue, is_ready)

@@ -62,7 +62,7 @@ async def registers(bench: NodeBench) -> None:
     await host.set(**{each.name: each.allowed[-1] for each in settings})
 
 
-async def traffic(bench: NodeBench) -> None:
+async def random_traffic(bench: NodeBench) -> None:
     """Over unequal fibres, a second's end and the epoch number's."""
     wraps_ns = (EPOCH_MASK + 1) * bench.schedule.epoch_ns
     seconds = next(s for s in range(1, 1 << 24) if s * SECOND_NS % wraps_ns < wraps_ns >> 11)
@@ -235,7 +235,7 @@ def _is_in_phase(bench: NodeBench, is_scheduled: bool) -> bool:
 
 CASES = (
     registers,
-    traffic,
+    random_traffic,
     bad_headers,
     deadline,
     queue_events,

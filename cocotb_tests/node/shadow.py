@@ -23,7 +23,7 @@ _FAULT_CYCLES = SILENCE_CYCLES - GAIN_CYCLES
 
 
 class Turn(IntEnum):
-    """The order within one cycle. Those after HEADER belong to one run, and go with a restart."""
+    """The order within one cycle. OPEN and EPOCH belong to one run, and go with a restart."""
 
     RESTART = 0
     ALWAYS = 1
@@ -140,10 +140,10 @@ class Shadow:
     def _step_through(self, interval: int, go_cycle: int) -> None:
         """Each peer's visit takes a cycle of the queues."""
         self._walked_cycle = go_cycle + self.params.planes
-        refresh = go_cycle + 1 + VISIT_CYCLES + HIDE_CYCLES + self.times.hide_delay
         for plane in self._walk[interval]:
-            occupy = partial(self._busy.add, refresh + plane + 1)
-            self.later(refresh + plane - self.cycle, occupy, Turn.EPOCH)
+            hides = go_cycle + 1 + plane + VISIT_CYCLES + HIDE_CYCLES
+            occupy = partial(self._busy.add, hides + self.times.hide_delay + 1)
+            self.later(hides - self.cycle, occupy, Turn.EPOCH)
 
     def _tick(self, cell: Cell) -> None:
         if self._walked_cycle is None:

@@ -12,6 +12,7 @@ from vcd.gtkw import GTKWColor, GTKWSave
 
 from ...golden_model.params import Params
 from ...hdl.export import PARTS, module_name
+from ...hdl.export.interfaces import Outline, outline
 from ..kit.bench import CLOCK_PS
 from .runner import Outcome
 
@@ -36,6 +37,9 @@ def gtkwave_layout(params: Params, outcome: Outcome, trace_name: str) -> str:
     with layout.group("clock"):
         for name in ("clk", "rst"):
             layout.trace(f"{top}.{name}", alias=name)
+    if bench == "node":
+        _add_interfaces(layout, top, outline(params, PARTS[bench]))
+        return text.getvalue()
     for name, member in members.items():
         if member.is_signature:
             _add_stream(layout, top, name, member)
@@ -46,6 +50,16 @@ def gtkwave_layout(params: Params, outcome: Outcome, trace_name: str) -> str:
                 for name, member in ports.items():
                     layout.trace(_vector(f"{top}.{name}", member.shape), alias=name, datafmt="dec")
     return text.getvalue()
+
+
+def _add_interfaces(layout: GTKWSave, top: str, outside: Outline) -> None:
+    """Whole ports, with the buses closed: the node has too many for a row per field."""
+    for port in (bus.ports[0] for bus in outside.interfaces if not bus.protocol):
+        layout.trace(_vector(f"{top}.{port.name}", port.bits), alias=port.name)
+    for bus in (bus for bus in outside.interfaces if bus.protocol):
+        with layout.group(bus.name, closed=True):
+            for port in bus.ports:
+                layout.trace(_vector(f"{top}.{port.name}", port.bits), alias=port.name)
 
 
 def _add_stream(layout: GTKWSave, top: str, name: str, member: Member) -> None:

@@ -170,9 +170,10 @@ class Node(Component):
         connect(m, flipped(self.enqueue), queues.enqueue)
         connect(m, flipped(self.dequeue), queues.dequeue)
         connect(m, queues.update, parts.core.queue)
+        refreshes = flag(m, "refreshes", hide.valid, cycles=delay) if delay else hide.valid
         m.d.comb += [
             queues.cutoff.eq(parts.clock.cutoff.valid),
-            queues.refresh.valid.eq(register(m, "refreshes", hide.valid, cycles=delay)),
+            queues.refresh.valid.eq(refreshes),
             queues.refresh.p.eq(register(m, "refresh", hide.p, cycles=delay)),
         ]
 
@@ -183,15 +184,13 @@ class Node(Component):
         connect(m, core.tx, transmitter.message)
         connect(m, core.matching, optics.matching)
         ports = register(m, "ports", ~(links.rx_down | links.tx_down))
-        cell = parts.clock.cell
+        cell, delay = parts.clock.cell, OUTPUT_CYCLES - OPTICS_CYCLES
         m.d.comb += [
             core.epoch.p.ports_up.eq(ports),
             transmitter.ports.eq(ports),
             links.send_to.eq(core.matching.p.send_to),
-            optics.cell.valid.eq(
-                flag(m, "begins", cell.valid, cycles=OUTPUT_CYCLES - OPTICS_CYCLES)
-            ),
-            optics.cell.p.eq(register(m, "cell", cell.p, cycles=OUTPUT_CYCLES - OPTICS_CYCLES)),
+            optics.cell.valid.eq(flag(m, "begins", cell.valid, cycles=delay)),
+            optics.cell.p.eq(register(m, "cell", cell.p, cycles=delay)),
             optics.departures.eq(transmitter.departures),
             optics.matched_usable.eq(links.matched_usable),
         ]
@@ -201,12 +200,8 @@ class Node(Component):
         m.d.comb += [getattr(self, key).eq(getattr(optics, key)) for key in cell_ports(self.params)]
 
     def _report(self, m: Module, parts: _Parts, missed: Value) -> None:
-        status, core, links, receiver = (
-            parts.registers.status,
-            parts.core,
-            parts.links,
-            parts.receiver,
-        )
+        status, core = parts.registers.status, parts.core
+        links, receiver = parts.links, parts.receiver
         was_locked = flag(m, "was_locked", self.locked)
         down = Cat(links.rx_down, links.tx_down)
         damaged = flag(m, "damaged", receiver.header.valid & receiver.damaged)
