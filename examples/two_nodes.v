@@ -103,7 +103,7 @@ module switch #(parameter ID = 0, parameter real PERIOD_NS = 5.0, parameter FIBR
   endtask
 
   initial begin
-    repeat (2) @(posedge clk);
+    repeat (4) @(posedge clk);
     rst <= 0;
     check(`QPS_TOR_NODE_REG_ID, `QPS_TOR_NODE_ID_VALUE, "this is no node");
     write(`QPS_TOR_NODE_REG_TOR_ID, ID);

@@ -78,18 +78,19 @@ class NodeBench(Bench):
         """What the registers should hold."""
         return self.shadow.node.registers.values
 
-    async def reset(self) -> None:
+    async def reset(self, cycles: int = SETTLE_CYCLES) -> None:
+        """It begins a cycle from now, by when every header sent so far is in the node's clock."""
         self._links = [[] for _ in range(self.params.planes)]
-        if self.result.cycles == 0:
-            # Another case may have left a header in a crossing.
-            for _ in range(SETTLE_CYCLES):
-                await self.pulse_reset()
-        await self.pulse_reset()
+        await self.idle(min(1, self.result.cycles))
+        self._links = [[] for _ in range(self.params.planes)]
+        for _ in range(cycles):
+            await self.pulse_reset()
+        self.host.forget()
         self.shadow = Shadow(self.params, self.time_ns, self._play_peers)
         self.voq_bytes = [0] * self.params.tors
         self._link_free = [0] * self.params.planes
         self._sent: dict[int, dict[int, Header]] = defaultdict(dict)
-        self._irq, self._irq_age = False, 0
+        self._irq, self._irq_age = False, SETTLE_CYCLES
         await self.idle(3)
 
     async def join(self, **settings: int) -> None:
@@ -125,12 +126,14 @@ class NodeBench(Bench):
         await self.idle(self.cycles.receive)
         await self.idle(SETTLE_CYCLES + self.params.tors * (self.params.delay_epochs > 1))
         host = self.host
-        await host.run(*(host.read(each.address) for each in host.map.values()))
+        await host.get(*host.map)
         self.cover((f"event {event.name}", self.values["events"] & event) for event in Event)
         self.cover([("a receiver is down", self.values["rx_down"])])
         self.cover([("a transmitter is down", self.values["tx_down"])])
         sticky = [each.name for each in host.map.values() if each.kind is Kind.STICKY]
+        await host.run(*(host.write(host.map[name].address, 0xFF, size=1) for name in sticky))
         await host.set(**{name: self.random.getrandbits(32) for name in sticky})
+        await host.get(*sticky)
         await self.idle(SETTLE_CYCLES)
         self._links = [[(at + self.age - start, word) for at, word in link] for link in held]
         self.period_ps = period_ps

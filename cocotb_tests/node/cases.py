@@ -7,7 +7,7 @@ from ...golden_model.node.clock import SECOND_NS, STEP_NS
 from ...golden_model.node.queues import EVENT_BITS
 from ...golden_model.node.registers import ADDRESS_BITS, WORD_BITS, WORD_MASK, Event, Kind
 from ...hdl.node.time_of_day import DIVIDE_CYCLES
-from ...hdl.node.timetable import CYCLE_NS
+from ...hdl.node.timetable import CYCLE_NS, RESET_CYCLES
 from ..kit.bench import CLOCK_PS
 from .bench import COUNTERS, SETTLE_CYCLES, NodeBench
 from .peers import Peers
@@ -47,6 +47,8 @@ async def registers(bench: NodeBench) -> None:
         values = [first - 1, last + 1, random.getrandbits(WORD_BITS), random.choice(each.allowed)]
         if each.kind in (Kind.CONTROL, Kind.SETTING):
             values += [first | 1 << bit for bit in range(WORD_BITS)] + [last]
+            values += [edge + random.randint(-40, 40) for edge in (first, last) for _ in range(8)]
+            values += [random.getrandbits(each.bits) for _ in range(8)]
         for value in [*values, first]:
             if each.name != "enable" or value != 1:
                 await host.run(host.write(each.address, value & WORD_MASK))
@@ -57,6 +59,11 @@ async def registers(bench: NodeBench) -> None:
     strays = [seed ^ 1 << bit for bit in range(6, ADDRESS_BITS)] + list(range(0, 0x100, 4))
     strays = [each for each in strays if each not in {r.address for r in host.map.values()}]
     await host.run(*(op for each in strays for op in (host.write(each, 1), host.read(each))))
+    await host.set(**{name: each.allowed[0] for name, each in host.map.items()})
+    for _ in range(4):
+        for name in COUNTERS:
+            _preload(bench, name, random.getrandbits(WORD_BITS))
+        await host.get(*COUNTERS)
     await bench.join()
     settings = [each for each in host.map.values() if each.kind is Kind.SETTING]
     await host.set(**{each.name: each.allowed[-1] for each in settings})
@@ -66,16 +73,18 @@ async def random_traffic(bench: NodeBench) -> None:
     """Over unequal fibres, a second's end and the epoch number's."""
     wraps_ns = (EPOCH_MASK + 1) * bench.schedule.epoch_ns
     seconds = next(s for s in range(1, 1 << 24) if s * SECOND_NS % wraps_ns < wraps_ns >> 11)
-    joins_ns = (bench.params.delay_epochs + 4) * bench.schedule.epoch_ns + 600 * CYCLE_NS
+    epochs = bench.values["listen_epochs"] + 4
+    joins_ns = epochs * bench.schedule.epoch_ns + (bench.shadow.sync_cycles + 60) * CYCLE_NS
     bench.time_ps = (seconds * SECOND_NS - joins_ns) * 1000
     bench.period_ps += 1
     _lay_fibres(bench)
     await bench.join()
-    await _traffic(bench, _some(bench, 8) + bench.params.delay_epochs + 4)
+    await _traffic(bench, _some(bench, 8) + 4)
 
 
 async def bad_headers(bench: NodeBench) -> None:
-    _nearly_fill_counters(bench)
+    for name in COUNTERS:
+        _preload(bench, name, WORD_MASK >> bench.random.randrange(2))
     await bench.join()
     faults = dict.fromkeys(("lost", "damaged", "untimely", "malformed", "repeated", "ailing"), 0.15)
     bench.peers = Peers(unasked=0.05, **faults)  # type: ignore[arg-type]
@@ -83,14 +92,13 @@ async def bad_headers(bench: NodeBench) -> None:
         _lay_fibres(bench)
         await _traffic(bench, _some(bench, 24))
         await bench.check_registers()
-    bench.peers = Peers(repeated=0.7)
-    await _traffic(bench, 2 * bench.params.delay_epochs)
+    bench.peers = Peers(repeated=0.8)
+    await _traffic(bench, 4 * bench.params.delay_epochs)
 
 
-def _nearly_fill_counters(bench: NodeBench) -> None:
-    for name in COUNTERS:
-        bench.values[name] = WORD_MASK >> bench.random.randrange(2)
-        bench.preload(f"core.registers.{name}", bench.values[name])
+def _preload(bench: NodeBench, counter: str, value: int) -> None:
+    bench.values[counter] = value
+    bench.preload(f"core.registers.{counter}", value)
 
 
 async def deadline(bench: NodeBench) -> None:
@@ -137,18 +145,27 @@ async def failures(bench: NodeBench) -> None:
     round_trip = 2 * params.delay_epochs
     noticed = min(PATIENCE * params.planes // (params.tors - 1), 2 * PATIENCE) + round_trip + 2
     others = [tor for tor in range(params.tors) if tor != bench.values["tor_id"]]
-    dead = {random.choice(others)} if params.tors > 2 else set()
     planes = random.sample(range(params.planes), params.planes)
+    if params.tors > 2:
+        dead = random.choice(others)
+        bench.fill(dead, _LARGEST_EVENT)
+        bench.peers = Peers(dead={dead})
+        await _traffic(bench, PATIENCE + params.delay_epochs + 3)
     for peers, epochs in (
-        (Peers(cut_rx=set(planes[::2]), dead=dead), max(noticed, PATIENCE + 3)),
-        (Peers(cut_tx=set(planes[:1]), ailing=0.1), noticed + round_trip),
-        (Peers(cut_rx=set(planes[1::2])), noticed),
-        (Peers(cut_tx=set(planes[1:])), noticed + round_trip),
+        (Peers(cut_rx=set(planes[::2])), noticed),
+        (Peers(cut_tx=set(planes[::2]), ailing=0.1), noticed + round_trip),
+        (Peers(cut_rx=set(planes[1::2]), unheard=0.9), noticed),
+        (Peers(cut_tx=set(planes[1::2])), noticed + round_trip),
         (Peers(), round_trip + 2),
+        (Peers(cut_rx=set(planes[:1]), unheard=1), noticed + round_trip),
     ):
         bench.peers = peers
         await _traffic(bench, epochs)
         await bench.check_registers()
+    # A restart forgets it all.
+    bench.peers, bench.steps = Peers(), True
+    await bench.until_locked()
+    await _traffic(bench, round_trip + 1)
 
 
 async def time_steps(bench: NodeBench) -> None:
@@ -181,7 +198,7 @@ async def repeated_steps(bench: NodeBench) -> None:
         for wait in (gap, cycles + SETTLE_CYCLES):
             bench.steps = True
             await bench.idle(wait)
-        await bench.host.run(bench.host.read(bench.host.map["synced"].address))
+        await bench.host.get("synced")
     await bench.until_locked()
 
 
@@ -213,24 +230,47 @@ async def wrong_time(bench: NodeBench) -> None:
     await _traffic(bench, bench.params.window)
 
 
-async def resets(bench: NodeBench) -> None:
-    """In either phase, for one cycle."""
-    for is_scheduled in (False, True):
-        await bench.join(cold_start=is_scheduled)
-        await _traffic(bench, 2 * bench.params.delay_epochs)
-        bench.peers = Peers(lost=1)
-        await _traffic(bench, bench.params.delay_epochs + 1)
-        await bench.idle(SETTLE_CYCLES)
-        await bench.until(partial(_is_in_phase, bench, is_scheduled))
-        await bench.reset()
+async def _brief_reset(bench: NodeBench) -> None:
+    await bench.reset(cycles=1)
+    await bench.idle(SETTLE_CYCLES)
+
+
+async def resets_on_the_bus(bench: NodeBench) -> None:
+    """In each cycle of a read and of each write; then amid a flood of headers and errors."""
+    host, random = bench.host, bench.random
+    for each in host.map.values():
+        for cycles in range(7 if each.kind in (Kind.CONTROL, Kind.SETTING) else 0):
+            host.start(host.write(each.address, each.allowed[-1]), host.read(0))
+            await bench.idle(cycles)
+            await bench.reset(cycles=1)
+            await host.get(each.name)
+    for cycles in range(bench.cycles.interval):
+        await host.set(irq_enable=Event.QUEUE_ERROR, enable=1)
+        bench.dequeue.send([(0, 1)] * 100)
+        for plane in 3 * list(range(bench.params.planes)):
+            bench.send(plane, random.getrandbits(32), random.randrange(3))
+        bench.period_ps = -CLOCK_PS
+        await bench.idle(2 * bench.cycles.interval + cycles)
+        bench.period_ps = CLOCK_PS
+        await _brief_reset(bench)
+        await host.get("received", "damaged", "queue_errors", "time_steps")
+        await bench.reset(RESET_CYCLES)
+
+
+async def resets_in_an_epoch(bench: NodeBench) -> None:
+    """In each cycle around an interval's start and a slot's."""
+    for cycles in range(bench.cycles.interval):
+        await bench.join(cold_start=cycles % 2)
+        bench.peers = Peers(untimely=0.3)
+        await _traffic(bench, cycles % 3)
+        await bench.until(lambda: bench.shadow.begins_cell)
+        await bench.idle(bench.schedule.interval_ns // CYCLE_NS - cycles)
+        await _brief_reset(bench)
+        await bench.host.get("joins", "missed_epochs", "received", "rx_down")
         bench.peers = Peers()
-        await bench.check_registers()
+        await bench.reset(RESET_CYCLES)
     await bench.join()
     await _traffic(bench, 2)
-
-
-def _is_in_phase(bench: NodeBench, is_scheduled: bool) -> bool:
-    return bool(bench.shadow.orders and bench.shadow.orders.cell.scheduled == is_scheduled)
 
 
 CASES = (
@@ -244,5 +284,6 @@ CASES = (
     repeated_steps,
     slow_clock,
     wrong_time,
-    resets,
+    resets_on_the_bus,
+    resets_in_an_epoch,
 )

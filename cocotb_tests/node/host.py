@@ -39,7 +39,12 @@ class Host:
     def __init__(self, bench: Bench) -> None:
         self.map = {each.name: each for each in register_map(bench.params, limits(bench.params))}
         self._bench, self._dut = bench, bench.dut
-        self._master = AxiLiteMaster(AxiLiteBus.from_prefix(bench.dut, "s_axil"), bench.dut.clk)
+        bus = AxiLiteBus.from_prefix(bench.dut, "s_axil")
+        self._master = AxiLiteMaster(bus, bench.dut.clk, bench.dut.rst)
+        self.forget()
+
+    def forget(self) -> None:
+        """A reset has ended all transactions."""
         self._write, self._read = _Channel(WRITE_CYCLES), _Channel(READ_CYCLES)
         self._is_active = False
 
@@ -64,10 +69,16 @@ class Host:
     def read(self, address: int) -> Any:
         return self._master.read(address, 4 - address % 4)
 
-    async def run(self, *operations: Any) -> None:
+    def start(self, *operations: Any) -> list[Any]:
         """Queue them all at once. `observe` checks what comes of them."""
         self._is_active = True
-        tasks = [cocotb.start_soon(operation) for operation in operations]
+        return [cocotb.start_soon(operation) for operation in operations]
+
+    async def get(self, *names: str) -> None:
+        await self.run(*(self.read(self.map[name].address) for name in names))
+
+    async def run(self, *operations: Any) -> None:
+        tasks = self.start(*operations)
         await self._bench.until(lambda: all(task.done() for task in tasks))
         await self._bench.idle(2)
         self._is_active = False

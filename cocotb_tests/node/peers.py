@@ -22,6 +22,8 @@ class Peers:
     repeated: float = 0
     malformed: float = 0
     unasked: float = 0
+    unheard: float = 0
+    """That a peer has missed the node's header."""
     ailing: float = 0
     """That a peer calls some of its ports down."""
     cut_rx: set[int] = field(default_factory=set)
@@ -47,7 +49,7 @@ class Peers:
             ports = (1 << params.planes) - 1
             ports &= random.getrandbits(params.planes) if random.random() < self.ailing else -1
             message = message._replace(src=src, epoch=epoch & EPOCH_MASK, weight=weight)
-            header = Header(message, ports, src not in heard)
+            header = Header(message, ports, src not in heard or random.random() < self.unheard)
             for word in self._copies(params, random, tor, header):
                 yield interval, plane, word
 

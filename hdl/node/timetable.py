@@ -28,6 +28,9 @@ OUTPUT_CYCLES = VISIT_CYCLES + DEPARTURE_CYCLES + HEADER_CYCLES
 SILENCE_CYCLES = 6
 """From a step in time to the first cycle with `locked` low."""
 
+RESET_CYCLES = 4
+"""One cycle of reset restarts the node. After so many, no event from before it is counted."""
+
 _MOST_LISTEN_EPOCHS = 2**20 - 1
 _PHY_NS = 1000
 """`advance_ns` has room for this beside the fibre."""
