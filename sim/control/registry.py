@@ -24,6 +24,8 @@ SCHEDULERS = {
     "qps-tor-informed": Scheduler("qps", sends_messages=True, is_qps=True),
     "negotiator": Scheduler("negotiator", ("depth", "pointers"), sends_messages=True),
     "rotornet": Scheduler("rotornet", relays=True),
+    "central-longest": Scheduler("central_longest"),
+    "central-shortest": Scheduler("central_shortest"),
 }
 _USERS_FILE = Scheduler("user", ("scheduler",))
 BACKENDS = ("compiled", "python", "rtl")
