@@ -72,9 +72,10 @@ def summary(result: "Result") -> str:
     within_racks = f", {result.intra_rack_flows:,} more within racks" * bool(
         result.intra_rack_flows
     )
+    after_warmup = "" if config.warmup == "0s" else f" after a warmup of {config.warmup}"
     lines = [
         f"{config.scheduler} on {config.tors} ToRs, {config.planes} planes, "
-        f"{result.measured_us / 1000:g} ms, seed {config.seed}",
+        f"{result.measured_us / 1000:g} ms{after_warmup}, seed {config.seed}",
         f"  traffic   {result.traffic}",
         *_job(result),
         f"  flows     {result.flows:,}, {result.unfinished_flows:,} unfinished{within_racks}",
@@ -82,6 +83,7 @@ def summary(result: "Result") -> str:
         f"  FCT       mean {number(result.fct_mean_us)} µs, p99 {number(result.fct_p99_us)} µs",
         f"  mice FCT  mean {number(result.mice_fct_mean_us)} µs, "
         f"p99 {number(result.mice_fct_p99_us)} µs",
+        f"  buffer    at most {result.peak_buffer_bytes:,} B in one ToR",
         *_faults(result),
         f"  digest    {result.schedule_digest}",
         "",

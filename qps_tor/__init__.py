@@ -11,17 +11,29 @@ from .golden_model.errors import CheckFailed, InputError
 if TYPE_CHECKING:
     from .golden_model.params import Params
     from .sim.config import Config
+    from .sim.recording import Recording
     from .sim.result import Result
-    from .sim.simulation import simulate
+    from .sim.simulation import record, simulate
 
 __version__ = "1.0.0"
-__all__ = ["CheckFailed", "Config", "InputError", "Params", "Result", "simulate"]
+__all__ = [
+    "CheckFailed",
+    "Config",
+    "InputError",
+    "Params",
+    "Recording",
+    "Result",
+    "record",
+    "simulate",
+]
 
 # Imported at first use, so that the command line and hardware users do not wait for Numba.
 _HOMES = {
     "Params": ".golden_model.params",
     "Config": ".sim.config",
     "Result": ".sim.result",
+    "Recording": ".sim.recording",
+    "record": ".sim.simulation",
     "simulate": ".sim.simulation",
 }
 

@@ -3,7 +3,7 @@
 import os
 import secrets
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -22,13 +22,28 @@ def prepare_folder(folder: Path) -> None:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from None
 
 
+def prepare_file(path: Path) -> Path:
+    """The same for one file. Returns where it will be, once links are followed."""
+    try:
+        target = path.resolve()
+        is_special = target.exists() and not target.is_file()
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"cannot write {path}: {getattr(error, 'strerror', error)}") from None
+    if is_special:
+        raise InputError(f"cannot write {path}: it is not a regular file")
+    prepare_folder(target.parent)
+    return target
+
+
+def refuse_to_overwrite(output: Path, inputs: Iterable[Path], content: str) -> None:
+    if os.path.exists(output) and any(map(output.samefile, inputs)):
+        raise InputError(f"{output} is an input of this run; write {content} to another file")
+
+
 @contextmanager
 def atomic_path(path: Path) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which replaces `path` if the block succeeds."""
-    target = path.resolve()
-    if target.exists() and not target.is_file():
-        raise InputError(f"cannot write {path}: it is not a regular file")
-    prepare_folder(target.parent)
+    target = prepare_file(path)
     scratch = target.with_name(f".partial-{secrets.token_hex(6)}{path.suffix}")
     try:
         yield scratch

@@ -20,6 +20,7 @@ from .traffic.jobs.collectives import COLLECTIVES
 from .traffic.patterns import PATTERNS
 from .traffic.readers.names import INTERPOLATIONS, MAX_HOSTS_PER_TOR, choose, plain_name
 from .traffic.readers.registry import CDF_FORMATS, FLOW_FORMATS
+from .traffic.source import DEFAULT_DURATION_PS
 from .units import (
     format_time,
     parse_bytes,
@@ -112,6 +113,7 @@ class Config(BaseModel):
     backend: Annotated[str, _one_of(*BACKENDS)] = "compiled"
     seed: Count = Field(1, ge=0, lt=2**32)
     duration: Time | None = None
+    warmup: Time = format_time(0)
     drain: Time | None = None
     max_live_flows: Count = Field(100_000_000, ge=1, le=1_000_000_000)
 
@@ -252,10 +254,15 @@ class Config(BaseModel):
         repaired_first = self.repair_at and parse_time_ps(self.repair_at) <= parse_time_ps(
             self.fail_at
         )
+        duration = self.duration or (
+            None if self.flows or self.job else format_time(DEFAULT_DURATION_PS)
+        )
+        is_all_warmup = duration and parse_time_ps(self.warmup) >= parse_time_ps(duration)
         hosts = self.tors * (self.hosts_per_tor or 1)
         only_qps = f"needs one of the schedulers {', '.join(VARIANTS)}"
         for key, is_wrong, cause in (
             ("duration", self.duration == format_time(0), "must be above 0"),
+            ("warmup", is_all_warmup, f"must be shorter than the duration of {duration}"),
             ("load", not self.load and not self.job, "must be above 0, unless there is a job"),
             ("job", self.job and self.flows, "cannot run beside a flow file"),
             ("job_ranks", (self.job_ranks or 0) > hosts, f"is above the {hosts:,} hosts there are"),
@@ -286,7 +293,8 @@ class Config(BaseModel):
 
 
 _TIMES = ("propagation", "guard", "interval", "slot", "queue_lead")
-TIME_KEYS = (*_TIMES, "duration", "drain", "incast_period", "job_compute", "fail_at", "repair_at")
+_RUN_TIMES = ("duration", "warmup", "drain", "incast_period", "job_compute", "fail_at", "repair_at")
+TIME_KEYS = (*_TIMES, *_RUN_TIMES)
 _PARAMS = {key: key for key in Config.model_fields if hasattr(Params, key)} | {
     "link_rate": "link_gbps"
 }

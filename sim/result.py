@@ -73,6 +73,8 @@ class Result(BaseModel):
     slowdown_p99: float | None
     fairness: float | None
     by_size: tuple[SizeClass, ...]
+    peak_buffer_bytes: int | None = None
+    backlog_grows: bool | None = None
     matched_fraction: float | None
     counters: dict[str, int]
     dead_port_bytes: int = 0

@@ -30,6 +30,7 @@ STATE = np.dtype(
             "idle_epochs",
             "stalled_epochs",
             "admitted",  # Of the present arrivals.
+            "delivered_early_bytes",
             "delivered_in_time_bytes",
             "matched_in_time_ports",
             "detail",  # The places that are needed, or the verdict on a matching.
@@ -43,6 +44,14 @@ STATE = np.dtype(
 )
 
 
+class Limits(NamedTuple):
+    warm_ps: int
+    """Starts the measurement of goodput."""
+    horizon_ps: int
+    """Ends it."""
+    stop_ps: int
+
+
 class Timing(NamedTuple):
     epoch_ps: int
     lead_ps: int
@@ -51,9 +60,7 @@ class Timing(NamedTuple):
     settling_epochs: int
     tick_edges_ps: Ints
     """From the start of an epoch: when each tick (interval or slot) starts, and the last ends."""
-    horizon_ps: int
-    """Ends the measurement of goodput."""
-    stop_ps: int
+    limits: Limits
     changes: Ints
     """The epochs in which a link fails or is repaired."""
     period_epochs: int
@@ -61,7 +68,7 @@ class Timing(NamedTuple):
 
 
 class Stages(NamedTuple):
-    """In the order of their calls. Each takes the epoch, but for `carry`."""
+    """In the order of their calls. Each takes the epoch, but for two."""
 
     sense_links: Stage
     schedule: Stage
@@ -71,6 +78,8 @@ class Stages(NamedTuple):
     """(epoch_ps, first_tick, end_tick, first_flow, end_flow): admit those flows, and send."""
     await_schedulers: Stage
     read_queues: Stage
+    observe: Stage
+    """(epoch, matched_ports)"""
 
 
 class Room(NamedTuple):
@@ -99,7 +108,7 @@ class Clock(NamedTuple):
 def run_epochs(clock: Clock, most_epochs: int) -> int:
     timing, state = clock.timing, clock.state[0]
     for _ in range(most_epochs):
-        is_over = state["epoch"] * timing.epoch_ps >= timing.stop_ps
+        is_over = state["epoch"] * timing.epoch_ps >= timing.limits.stop_ps
         if is_over or state["stalled_epochs"] >= STALL_EPOCHS + timing.delay_epochs - 1:
             return FINISHED
         live = live_flows(clock.counts)
@@ -161,7 +170,7 @@ def run_epoch(clock: Clock, state: Any, live: int) -> int:
     timing, stages, epoch = clock.timing, clock.stages, int(state["epoch"])
     start_ps, end_ps = epoch * timing.epoch_ps, (epoch + 1) * timing.epoch_ps
     admitted, delivered_bytes = clock.counts[ADMITTED], clock.counts[DELIVERED_BYTES]
-    ticks = 0
+    ticks = matched = 0
     if epoch >= 0:
         call(stages.sense_links, epoch)
         call(stages.schedule, epoch)
@@ -169,7 +178,8 @@ def run_epoch(clock: Clock, state: Any, live: int) -> int:
         if matched < 0:
             return CONFLICT
         call(stages.mask_matching, epoch)
-        state["matched_in_time_ports"] += matched if start_ps < timing.horizon_ps else 0
+        is_measured = timing.limits.warm_ps <= start_ps < timing.limits.horizon_ps
+        state["matched_in_time_ports"] += matched if is_measured else 0
         state["epochs"] += 1
         ticks = len(timing.tick_edges_ps) - 1
     read_tick = count_until(timing.tick_edges_ps[:ticks], timing.epoch_ps - timing.lead_ps - 1)
@@ -178,6 +188,7 @@ def run_epoch(clock: Clock, state: Any, live: int) -> int:
     call(stages.read_queues, epoch)
     if timing.lead_ps:
         carry(clock, state, start_ps, read_tick, ticks, end_ps)
+    call(stages.observe, epoch, matched)
 
     state["epoch"] += 1
     was_idle = not live and clock.counts[ADMITTED] == admitted
@@ -195,18 +206,27 @@ def carry(
 ) -> None:
     """Send these ticks' cells, and admit the flows that arrive up to `until_ps`."""
     timing = clock.timing
-    last_sending_ps = timing.horizon_ps - timing.propagation_ps - start_ps
-    ticks_in_time = count_until(timing.tick_edges_ps, last_sending_ps) - 1
+    early_ticks = ticks_delivered(timing, timing.limits.warm_ps - start_ps)
+    ticks_in_time = ticks_delivered(timing, timing.limits.horizon_ps - start_ps)
     while True:
-        is_cut = first_tick < ticks_in_time < end_tick
-        tick = ticks_in_time if is_cut else end_tick
+        tick = ticks_in_time if first_tick < ticks_in_time < end_tick else end_tick
+        tick = early_ticks if first_tick < early_ticks < tick else tick
+        is_cut = tick < end_tick
         time_ps = start_ps + timing.tick_edges_ps[tick] if is_cut else until_ps
         first_flow, end_flow = state["admitted"], count_until(clock.starts_ps, time_ps)
         state["until_ps"] = time_ps
         call(clock.stages.carry, start_ps, first_tick, tick, first_flow, end_flow)
         state["admitted"] = end_flow
+        if tick <= early_ticks:
+            state["delivered_early_bytes"] = clock.counts[DELIVERED_BYTES]
         if tick <= ticks_in_time:
             state["delivered_in_time_bytes"] = clock.counts[DELIVERED_BYTES]
         if not is_cut:
             return
         first_tick = tick
+
+
+@inlined
+def ticks_delivered(timing: Timing, offset_ps: int) -> int:
+    """How many of an epoch's ticks have been delivered so long after its start, or −1."""
+    return count_until(timing.tick_edges_ps, offset_ps - timing.propagation_ps) - 1

@@ -33,6 +33,8 @@ class DataPlane(Protocol):
     """The data that a pair's link carries in one epoch's predefined phase."""
     places_per_epoch: int
     places_per_flow: int
+    relayed_bytes: Ints
+    """[pair] What the first ToR holds of others' data for the second. Empty without relays."""
 
     def carry_stage(self, queues: Queues, arrivals: Flows) -> Stage: ...
 
@@ -42,6 +44,8 @@ class DataPlane(Protocol):
 
 class Totals(NamedTuple):
     epochs: int
+    end_epoch: int
+    """The one after the last, skipped ones included."""
     offered_bytes: int
     delivered_in_time_bytes: int
     matched_in_time_ports: int | None
@@ -77,8 +81,8 @@ class Network:
     def run(
         self,
         batches: Iterator[Batch],
-        horizon_ps: int,
-        stop_ps: int,
+        limits: clock.Limits,
+        observe: Stage,
         on_finished: Callable[[Records], None],
         report: Callable[[int], None],
     ) -> Totals:
@@ -100,7 +104,7 @@ class Network:
                 accounts.start(lambda: account(flows, rows))
                 report(int(self._state["epoch"][0]) * self._params.epoch_ps)
 
-            template = self._clock(horizon_ps, stop_ps)
+            template = self._clock(limits, observe)
             self._epochs_per_call = 1
             for batch in Lane(threads).ahead(batches):
                 offered_bytes += batch.size_bytes
@@ -111,13 +115,14 @@ class Network:
         is_matched = state["epochs"] and not self.control.rotation
         return Totals(
             int(state["epochs"]),
+            int(state["epoch"]),
             self._job.offered_bytes if self._job else offered_bytes,
-            int(state["delivered_in_time_bytes"]),
+            int(state["delivered_in_time_bytes"] - state["delivered_early_bytes"]),
             int(state["matched_in_time_ports"]) if is_matched else None,
             self._schedule.digest,
         )
 
-    def _clock(self, horizon_ps: int, stop_ps: int) -> clock.Clock:
+    def _clock(self, limits: clock.Limits, observe: Stage) -> clock.Clock:
         """All but the arrivals, and the stage that admits them."""
         params, pool, links, control = self._params, self.pool, self.links, self.control
         timing = clock.Timing(
@@ -127,15 +132,14 @@ class Network:
             params.delay_epochs,
             settling_epochs(params),
             self.plane.tick_edges_ps,
-            horizon_ps,
-            stop_ps,
+            limits,
             links.outages.changes,
             links.period_epochs,
         )
         idle = nothing.bind()
         sense, mask = links.stages(control.matching, self._hides, self.plane.meeting_bytes)
         join = self._overlap.join if self._overlap else idle
-        stages = clock.Stages(sense, control.step, idle, mask, idle, join, idle)
+        stages = clock.Stages(sense, control.step, idle, mask, idle, join, idle, observe)
         if not control.rotation:
             stages = stages._replace(
                 record=record.bind(self._schedule.log, control.matching),

@@ -20,6 +20,7 @@ from .queues import (
     LOOK_AHEAD,
     NO_LEVEL,
     NONE,
+    PIGGYBACKED_BYTES,
     Queues,
     admit,
     append_marked,
@@ -60,6 +61,7 @@ class Hop(NamedTuple):
 
 class OneHop:
     places_per_epoch = places_per_flow = 0
+    relayed_bytes: Ints = np.zeros(0, np.int32)
 
     def __init__(self, params: Params, paths: Paths, matching: Ints) -> None:
         self.meeting_bytes = params.piggyback_bytes
@@ -108,7 +110,9 @@ def carry(
         settle(queues, hop, pair_of(queues, arrivals, index))
         admit(queues, arrivals, index)
     if first_tick < min(end_tick, hop.intervals) and hop.predefined.cell_bytes:
+        earlier_bytes = queues.counts[DELIVERED_BYTES]
         send_piggybacks(queues, hop, epoch_ps, first_tick, end_tick)
+        queues.counts[PIGGYBACKED_BYTES] += queues.counts[DELIVERED_BYTES] - earlier_bytes
     first_slot, end_slot = max(first_tick - hop.intervals, 0), end_tick - hop.intervals
     for src in range(queues.tors if first_slot < end_slot else 0):
         if queues.is_busy[src]:

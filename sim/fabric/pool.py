@@ -66,6 +66,7 @@ class Pool:
             voq_bytes=huge_zeros(tors**2, np.int64),
             occupied=np.zeros((tors, ((tors - 1) >> BLOCK_BITS) + 1), bool),
             is_busy=np.zeros(tors, bool),
+            ceiling_bytes=np.zeros(tors, np.int64),
             fifos=huge_zeros(tors**2 * FIFOS_PER_PAIR, FIFO),
             flows=np.zeros(1, FLOW),
             spare=np.zeros(0, np.uint32),

@@ -41,8 +41,9 @@ PIECE = np.dtype(
 )
 FIFO = np.dtype([("head", "u4"), ("tail", "u4")], align=True)
 
-COUNTS = 5
-SPARE, ADMITTED, UNREAD, READ, DELIVERED_BYTES = range(COUNTS)
+COUNTS = 8
+SPARE, ADMITTED, UNREAD, READ = range(4)
+DELIVERED_BYTES, ADMITTED_BYTES, PIGGYBACKED_BYTES, RELAYED_BYTES = range(4, COUNTS)
 """Indices into `Queues.counts`. A finished flow is first unread, and then read."""
 
 
@@ -57,6 +58,8 @@ class Queues(NamedTuple):
     """[src, block] False only if all its queues are empty. `read_queues` clears it."""
     is_busy: Bools
     """[src] False only if the ToR holds nothing."""
+    ceiling_bytes: Ints
+    """[src] It holds no more. All that it takes in is added, and only measure/ lowers it."""
     fifos: Records
     """[pair * FIFOS_PER_PAIR + level]"""
     flows: Records
@@ -191,6 +194,8 @@ def admit(queues: Queues, arrivals: Flows, index: int) -> None:
     queues.voq_bytes[pair] += arrivals.size_bytes[index]
     src = unsigned(arrivals.src[index])
     queues.is_busy[src] = queues.occupied[src, unsigned(arrivals.dst[index]) >> BLOCK_BITS] = True
+    queues.ceiling_bytes[src] += arrivals.size_bytes[index]
+    queues.counts[ADMITTED_BYTES] += arrivals.size_bytes[index]
     push(queues, pair, 0, place)
 
 

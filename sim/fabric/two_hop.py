@@ -26,6 +26,7 @@ from .queues import (
     NONE,
     PIECE,
     RELAY_LEVEL,
+    RELAYED_BYTES,
     Queues,
     admit,
     allocate,
@@ -62,13 +63,14 @@ class TwoHop:
         # A piece that leaves room in its cell ends a flow, or the excess that an arrival made.
         self.places_per_flow = 2 if packed else 0
         self._interpreted = interpreted
+        self.relayed_bytes: Ints = huge_zeros(tors**2, np.int32)
         nobody = np.zeros((tors, words_for(tors)), np.uint32)
         self._rotor = Rotor(
             rules,
             params.propagation_ps,
             paths,
             RotorLB(nobody, ~nobody, np.arange(tors), paths.reachable),
-            relayed_bytes=huge_zeros(tors**2, np.int32),
+            self.relayed_bytes,
             pieces=np.zeros(0, PIECE),
             pieces_out=np.zeros(0, np.int32),
         )
@@ -134,6 +136,7 @@ def take_back(queues: Queues, rotor: Rotor, onward: int) -> None:
         push(queues, piece["pair"], 2, piece["flow"])
     queues.flows[piece["flow"]]["left"] += piece["left"]
     queues.voq_bytes[piece["pair"]] += piece["left"]
+    queues.ceiling_bytes[piece["pair"] // queues.tors] += piece["left"]
     rotor.relayed_bytes[onward] -= piece["left"]
     rotor.pieces_out[piece["flow"]] -= 1
 
@@ -242,6 +245,8 @@ def send_first_hop(
     piece["pair"] = pair
     push(queues, onward, RELAY_LEVEL, place)
     queues.is_busy[peer] = True
+    queues.ceiling_bytes[peer] += taken
+    queues.counts[RELAYED_BYTES] += taken
     rotor.pieces_out[flow] += 1
     rotor.relayed_bytes[onward] += taken
     note(queues, rotor, src, dst)

@@ -2,11 +2,12 @@
 
 import math
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...golden_model.arrays import Records
+from ...golden_model.arrays import Ints, Records
 from ...golden_model.params import Params
 from .tally import (
     BIN_SHIFT,
@@ -24,6 +25,17 @@ from .tally import (
 MICE_BYTES = 10_000
 _CLASSES = len(SIZE_EDGES_BYTES) + 1
 _PS_PER_US = 1e6
+
+
+class Distribution(NamedTuple):
+    """How many flows had each of the rising `values`, to within 0.2%."""
+
+    values: NDArray[np.float64]
+    flows: Ints
+
+
+def _middles(bins: Any) -> Any:
+    return ((2 * (bins + FIRST_BIN) + 1) << (BIN_SHIFT - 1)).view(np.float64)
 
 
 class Statistics:
@@ -46,9 +58,13 @@ class Statistics:
         rank = math.ceil(self.count * percent / 100)
         if rank == self.count:
             return most
-        index = int(np.searchsorted(self._cumulative, rank))
-        middle = np.int64((2 * (index + FIRST_BIN) + 1) << (BIN_SHIFT - 1)).view(np.float64)
+        middle = _middles(np.searchsorted(self._cumulative, rank))
         return min(max(float(middle) / self._unit, least), most)
+
+    def distribution(self) -> Distribution:
+        flows = np.diff(self._cumulative, prepend=0)
+        [bins] = flows.nonzero()
+        return Distribution(_middles(bins) / self._unit, flows[bins])
 
 
 class Metrics:
@@ -87,6 +103,14 @@ class Metrics:
             "slowdown_mean": slowdown.mean(),
             "slowdown_p99": slowdown.percentile(99),
         }
+
+    def distributions(self) -> tuple[tuple[Distribution, ...], tuple[Distribution, ...]]:
+        """Of FCT in µs, and of slowdown, in each size class."""
+        fct_us, slowdown = zip(
+            *(self._statistics(slice(k, k + 1)) for k in range(_CLASSES)), strict=True
+        )
+        distribution = Statistics.distribution
+        return tuple(map(distribution, fct_us)), tuple(map(distribution, slowdown))
 
     def _fairness(self) -> float | None:
         """Jain's index, over the ToRs that sent, of ideal FCT over real FCT (each summed)."""

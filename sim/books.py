@@ -1,0 +1,146 @@
+"""The books of a run that has ended: checked, and summed up as its result."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from .. import __version__
+from ..golden_model.errors import CheckFailed
+from .config import Config
+from .fabric.links import Links
+from .fabric.network import Network, Totals
+from .fingerprint import model_fingerprint
+from .measure.ledger import Ledger
+from .measure.recorder import Recorder
+from .result import JobPart, LinkChange, Result
+from .traffic.jobs.run import JobRun, Outcome
+from .traffic.patterns import Traffic
+from .traffic.source import Source
+from .units import parse_time_ps
+
+
+@dataclass
+class Books:
+    config: Config
+    source: Source
+    network: Network
+    totals: Totals
+    ledger: Ledger
+    recorder: Recorder
+    job: JobRun | None
+
+    def close(self) -> None:
+        """Account for the unfinished flows, and check that every byte and flow is somewhere."""
+        pool, ledger, offered_bytes = self.network.pool, self.ledger, self.totals.offered_bytes
+        queued_bytes = int(pool.queues.voq_bytes.sum()) + self.network.plane.close(pool.queues)
+        unfinished, undelivered_bytes = pool.abandon_flows()
+        ledger.add_unfinished(unfinished)
+        for name, found, expected in (
+            ("bytes delivered or queued", pool.delivered_bytes + queued_bytes, offered_bytes),
+            ("bytes in queued flows", undelivered_bytes, queued_bytes),
+            ("bytes in recorded flows", ledger.size_bytes, offered_bytes),
+            ("recorded flows", ledger.flows, pool.admitted_flows),
+        ):
+            if found != expected:
+                raise CheckFailed(f"bytes are not conserved: {found:,} {name}, not {expected:,}")
+
+    @cached_property
+    def _outcome(self) -> Outcome | None:
+        return self.job.outcome() if self.job else None
+
+    @property
+    def end_ps(self) -> int:
+        """Of the measurement."""
+        source, job_ps = self.source, (self._outcome and self._outcome.time_ps) or 0
+        end_ps = source.origin_ps + source.duration_ps
+        if source.is_whole_trace:
+            return max(end_ps, self.ledger.last_delivery_ps, source.origin_ps + job_ps)
+        return end_ps
+
+    @cached_property
+    def result(self) -> Result:
+        config, source, totals, ledger = self.config, self.source, self.totals, self.ledger
+        params, links, job = config.params, self.network.links, self._outcome
+        measured_ps = max(self.end_ps - source.origin_ps - parse_time_ps(config.warmup), 0)
+        capacity_bytes = config.part(Traffic).capacity_bytes_per_ps * max(measured_ps, 1)
+        slots = params.tors * params.planes * max(-(-measured_ps // params.epoch_ps), 1)
+        matched = totals.matched_in_time_ports
+        grows = None if job else self.recorder.backlog_grows(ledger.flows)
+        return Result(
+            offered_load=(totals.offered_bytes - ledger.early_bytes) / capacity_bytes,
+            goodput=totals.delivered_in_time_bytes / capacity_bytes,
+            flows=ledger.flows,
+            unfinished_flows=ledger.unfinished_flows,
+            intra_rack_flows=(job or source).intra_rack_flows,
+            peak_buffer_bytes=self.recorder.peak_buffer_bytes,
+            backlog_grows=grows,
+            matched_fraction=None if matched is None else min(matched / slots, 1),
+            counters=self.network.control.counters(),
+            dead_port_bytes=links.dead_port_bytes,
+            false_alarms=links.false_alarms,
+            link_changes=_link_changes(links, params.epoch_ps, source.origin_ps),
+            measured_us=measured_ps / 1e6,
+            epoch_us=params.epoch_ps / 1e6,
+            epochs=totals.epochs,
+            schedule_digest=totals.schedule_digest,
+            traffic=source.description,
+            warnings=self._warnings(measured_ps, grows),
+            config=config,
+            version=__version__,
+            code_fingerprint=model_fingerprint(),
+            **ledger.metrics.summary(),
+            **(_job_figures(job) if job else {}),
+        )
+
+    def _warnings(self, measured_ps: int, backlog_grows: bool | None) -> tuple[str, ...]:
+        warnings = self.source.warnings + (self._outcome.warnings if self._outcome else ())
+        if (left_out := self.source.trace_flows - self.ledger.flows) > 0:
+            warnings += (f"{left_out:,} flows start after the duration, and were left out",)
+        if self.ledger.unfinished_flows:
+            warnings += (
+                f"{self.ledger.unfinished_flows:,} flows did not finish; the FCT figures leave "
+                "them out, and so look better than they are",
+            )
+        if not measured_ps:
+            warnings += ("the job ended within the warmup, so no flow was measured",)
+        if backlog_grows:
+            warnings += (
+                "the backlog was still growing when the arrivals ended; the FCT figures depend on "
+                "the duration, and are not those of a steady state",
+            )
+        return warnings
+
+
+def _link_changes(links: Links, epoch_ps: int, origin_ps: int) -> tuple[LinkChange, ...]:
+    def microseconds(epochs: int | None) -> float | None:
+        return None if epochs is None else epochs * epoch_ps / 1e6
+
+    return tuple(
+        LinkChange(
+            at_us=(event.epoch * epoch_ps - origin_ps) / 1e6,
+            failed_ports=event.failed_ports,
+            repaired_ports=event.repaired_ports,
+            detected_after_us=microseconds(event.detected_epochs),
+            known_after_us=microseconds(event.known_epochs),
+        )
+        for event in links.events()
+    )
+
+
+def _job_figures(job: Outcome) -> dict[str, Any]:
+    def microseconds(time_ps: int | None) -> Any:
+        return None if time_ps is None else time_ps / 1e6
+
+    return {
+        "job_time_us": microseconds(job.time_ps),
+        "job_bound_us": microseconds(job.bound_ps),
+        "job_parts": [
+            JobPart(
+                name=part.name,
+                start_us=microseconds(part.start_ps),
+                time_us=microseconds(part.time_ps),
+                bound_us=microseconds(part.bound_ps),
+            )
+            for part in job.parts
+        ],
+    }

@@ -1,0 +1,152 @@
+"""The clock's last stage: reads the queues' counters after each epoch, and changes no run."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...golden_model.arrays import Bools, Ints, Records
+from ..fabric.queues import ADMITTED_BYTES, DELIVERED_BYTES, PIGGYBACKED_BYTES, RELAYED_BYTES
+from ..jit import inlined, kernel
+
+Floats = NDArray[np.float64]
+
+BINS = 512
+EXACT_EPOCHS = 128
+"""The pairs are sampled in each of so many busy epochs, and ever more rarely after those."""
+
+COLUMNS = 6
+OFFERED, DELIVERED, PIGGYBACKED, RELAYED, MATCHED, BACKLOG = range(COLUMNS)
+"""What is summed over epochs: four kinds of bytes, slots, and the bytes held at each start."""
+_COUNTERS = ADMITTED_BYTES, DELIVERED_BYTES, PIGGYBACKED_BYTES, RELAYED_BYTES
+
+STATE = np.dtype(
+    [
+        (name, "i8")
+        for name in (
+            "peak_bytes",
+            "merges",  # A bin holds 2 ** merges epochs.
+            "busy_epochs",  # The measured ones that started with a backlog.
+            "sampled_epochs",  # As many of those as `pair_sums` stands for.
+        )
+    ]
+)
+
+
+class Buffers(NamedTuple):
+    """Those of `Queues`, and the data plane's."""
+
+    counts: Ints
+    is_busy: Bools
+    ceiling_bytes: Ints
+    voq_bytes: Ints
+    """[src, dst]"""
+    relayed_bytes: Ints
+    """[relay, dst] Its rows are empty if nothing is ever relayed."""
+
+
+class Spans(NamedTuple):
+    """Sums over spans of equal length, one after the other."""
+
+    first_epoch: int
+    epochs: int
+    sums: Floats
+    """[span, column]"""
+
+
+class Probe(NamedTuple):
+    buffers: Buffers
+    state: Records
+    """[1]"""
+    first_epoch: int
+    bins: Floats
+    """[bin, column]"""
+    measured: Spans
+    quarters: Spans
+    pair_sums: Floats
+    """[src, dst] Of their backlog over epochs. Empty unless the run is recorded."""
+    seen: Ints
+    """[column] The counters after the epoch before."""
+    latest: Floats
+    """[column] Scratch."""
+
+
+@kernel
+def observe(probe: Probe, epoch: int, matched: int) -> int:
+    state, latest, seen = probe.state[0], probe.latest, probe.seen
+    latest[MATCHED], latest[BACKLOG] = matched, seen[OFFERED] - seen[DELIVERED]
+    for column in range(len(_COUNTERS)):
+        count = probe.buffers.counts[_COUNTERS[column]]
+        latest[column], seen[column] = count - seen[column], count
+    # A flow that starts as an epoch does is admitted in the one before.
+    counted_epoch = max(epoch, probe.first_epoch)
+    add(probe.bins[find_bin(probe, state, counted_epoch)], latest)
+    add_to_span(probe.measured, counted_epoch, latest)
+    add_to_span(probe.quarters, counted_epoch, latest)
+
+    follow_peak(probe.buffers, state)
+    is_measured = 0 <= epoch + 1 - probe.measured.first_epoch < probe.measured.epochs
+    if len(probe.pair_sums) and is_measured and seen[OFFERED] > seen[DELIVERED]:
+        sample_pairs(probe.buffers, state, probe.pair_sums)
+    return 0
+
+
+@inlined
+def add(sums: Floats, values: Floats) -> None:
+    for column in range(COLUMNS):
+        sums[column] += values[column]
+
+
+@inlined
+def add_to_span(spans: Spans, epoch: int, values: Floats) -> None:
+    if 0 <= epoch - spans.first_epoch < spans.epochs * len(spans.sums):
+        add(spans.sums[(epoch - spans.first_epoch) // spans.epochs], values)
+
+
+@inlined
+def find_bin(probe: Probe, state: Any, epoch: int) -> int:
+    """Neighbours merge until the bins reach `epoch`."""
+    bins = probe.bins
+    while (epoch - probe.first_epoch) >> state["merges"] >= BINS:
+        state["merges"] += 1
+        for index in range(1, BINS):
+            add(bins[index >> 1], bins[index])
+            bins[index].fill(0)
+    return (epoch - probe.first_epoch) >> state["merges"]
+
+
+@inlined
+def follow_peak(buffers: Buffers, state: Any) -> None:
+    """Only a ToR whose ceiling has passed the peak needs its queues added up."""
+    for tor in range(len(buffers.ceiling_bytes)):
+        if buffers.ceiling_bytes[tor] > state["peak_bytes"]:
+            held_bytes = total(buffers.voq_bytes[tor]) + total(buffers.relayed_bytes[tor])
+            buffers.ceiling_bytes[tor] = held_bytes
+            state["peak_bytes"] = max(state["peak_bytes"], held_bytes)
+
+
+@inlined
+def total(row: Ints) -> int:
+    total_bytes = 0
+    for dst in range(len(row)):
+        total_bytes += int(row[dst])
+    return total_bytes
+
+
+@inlined
+def sample_pairs(buffers: Buffers, state: Any, pair_sums: Floats) -> None:
+    state["busy_epochs"] += 1
+    epochs = state["busy_epochs"] - state["sampled_epochs"]
+    if epochs * EXACT_EPOCHS < state["busy_epochs"]:
+        return
+    state["sampled_epochs"] += epochs
+    for src in range(len(pair_sums)):
+        if buffers.is_busy[src]:
+            add_weighted(pair_sums[src], buffers.voq_bytes[src], float(epochs))
+            add_weighted(pair_sums[src], buffers.relayed_bytes[src], float(epochs))
+
+
+@inlined
+def add_weighted(sums: Floats, row: Ints, weight: float) -> None:
+    for dst in range(len(row)):
+        sums[dst] += weight * row[dst]

@@ -1,0 +1,99 @@
+"""Sets the probe up for one run, and reads it afterwards."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...golden_model.arrays import Ints
+from ..fabric.queues import Queues
+from ..traffic.flows import NEVER
+from .probe import (
+    BACKLOG,
+    BINS,
+    COLUMNS,
+    OFFERED,
+    STATE,
+    Buffers,
+    Floats,
+    Probe,
+    Spans,
+    find_bin,
+    observe,
+)
+
+LEAST_FLOWS, LEAST_QUARTER_EPOCHS = 1000, 4
+"""With fewer, a run says nothing about a steady state."""
+GROWTH_OF_BACKLOG, GROWTH_OF_OFFERED = 0.05, 0.01
+
+
+class Period(NamedTuple):
+    origin_ps: int
+    warm_ps: int
+    """When the warm-up is over."""
+    arrivals_end_ps: int
+    horizon_ps: int
+    """When the measurement ends, or NEVER if it ends with the run."""
+
+
+def keeps_growing(backlog_bytes: Floats, offered_bytes: float) -> bool:
+    """From the mean backlog in each quarter of the arrivals, and what the last one offered."""
+    _, second, third, last = backlog_bytes
+    least_rise = max(GROWTH_OF_BACKLOG * third, GROWTH_OF_OFFERED * offered_bytes)
+    return bool(third > second and last - third > least_rise)
+
+
+class Recorder:
+    def __init__(
+        self, queues: Queues, relayed_bytes: Ints, epoch_ps: int, period: Period, with_pairs: bool
+    ) -> None:
+        tors, first = queues.tors, period.origin_ps // epoch_ps
+        warm, end = period.warm_ps // epoch_ps, period.arrivals_end_ps // epoch_ps
+        horizon = NEVER if period.horizon_ps == NEVER else -(-period.horizon_ps // epoch_ps)
+        quarter = (end - first) // 4
+        self._epoch_ps, self._origin_ps = epoch_ps, period.origin_ps
+        self._probe = Probe(
+            Buffers(
+                queues.counts,
+                queues.is_busy,
+                queues.ceiling_bytes,
+                queues.voq_bytes.reshape(tors, tors),
+                relayed_bytes.reshape(tors, len(relayed_bytes) // tors),
+            ),
+            np.zeros(1, STATE),
+            first,
+            bins=np.zeros((BINS, COLUMNS)),
+            measured=Spans(warm, horizon - warm, np.zeros((1, COLUMNS))),
+            quarters=Spans(end - 4 * quarter, quarter, np.zeros((4, COLUMNS))),
+            pair_sums=np.zeros((tors * with_pairs, tors)),
+            seen=np.zeros(COLUMNS, np.int64),
+            latest=np.zeros(COLUMNS),
+        )
+        self.stage = observe.bind(self._probe)
+
+    @property
+    def peak_buffer_bytes(self) -> int:
+        return int(self._probe.state[0]["peak_bytes"])
+
+    def backlog_grows(self, flows: int) -> bool | None:
+        _, epochs, sums = self._probe.quarters
+        if flows < LEAST_FLOWS or epochs < LEAST_QUARTER_EPOCHS:
+            return None
+        return keeps_growing(sums[:, BACKLOG] / epochs, sums[-1, OFFERED])
+
+    def bins(self, end_epoch: int) -> tuple[Floats, Ints, Floats]:
+        """Up to `end_epoch`: their edges in µs from the origin, their epochs, and their sums."""
+        probe, state = self._probe, self._probe.state[0]
+        count = find_bin(probe, state, end_epoch - 1) + 1
+        edges = np.minimum(probe.first_epoch + (np.arange(count + 1) << state["merges"]), end_epoch)
+        return (edges * self._epoch_ps - self._origin_ps) / 1e6, np.diff(edges), probe.bins[:count]
+
+    def measured(self, end_epoch: int) -> tuple[int, Floats]:
+        """How many of the epochs up to `end_epoch` were measured, and their sums."""
+        first_epoch, epochs, sums = self._probe.measured
+        return max(min(epochs, end_epoch - first_epoch), 0), sums[0]
+
+    def pair_backlog_bytes(self, end_epoch: int) -> Floats:
+        """[src, dst] The mean over the measured epochs."""
+        state, (epochs, _) = self._probe.state[0], self.measured(end_epoch)
+        scale = state["busy_epochs"] / max(state["sampled_epochs"], 1)
+        return self._probe.pair_sums * (scale / max(epochs, 1))
