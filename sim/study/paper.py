@@ -10,7 +10,7 @@ from . import claims, published
 from .figures import Layout, save_figure
 from .groups import GOODPUT, MEAN_FCT, MICE_MEAN_FCT, MICE_P99_FCT, P99_FCT, cell
 from .page import Section, provenance, write_page
-from .plan import ABLATIONS, LOADS, SERIES, WORKLOADS, Runs
+from .plan import ABLATIONS, LOADS, PUBLISHED_TOPOLOGIES, SERIES, WORKLOADS, Runs
 from .report import size_figure
 from .table import Table, sizes_csv
 
@@ -79,11 +79,14 @@ def _table_sections(runs: Runs, claims_table: Table, crossbar_slots: int) -> lis
             "measured (published).",
             table=published.crossbar_table(crossbar_slots),
         ),
-        Section(
-            "NegotiaToR's figures",
-            "Hadoop, speedup 2, depth 2, RRM pointers. Its 100% load is a true load of 0.9. "
-            "The ablations switch off priorities, piggybacking, or both.",
-            table=published.negotiator_table(runs),
+        *(
+            Section(
+                f"NegotiaToR's figures: {topology}",
+                "Hadoop, speedup 2, depth 2, RRM pointers. Its 100% load is a true load of 0.9. "
+                "The ablations switch off priorities, piggybacking, or both.",
+                table=published.negotiator_table(runs, topology),
+            )
+            for topology in PUBLISHED_TOPOLOGIES
         ),
     ]
 

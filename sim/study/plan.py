@@ -28,6 +28,7 @@ ABLATIONS: dict[str, dict[str, Any]] = {
 
 # NegotiaToR's generator offers 0.9 of its nominal load, so its "100%" is a true load of 0.9.
 NEGOTIATOR_OWN = {"scheduler": "negotiator", "speedup": 2, "depth": 2, "load": 0.9}
+PUBLISHED_TOPOLOGIES = ("parallel", "thin-clos")
 NEGOTIATOR_LOADS = {percent: round(percent * 0.009, 4) for percent in (10, 25, 50, 75, 100)}
 NEGOTIATOR_ABLATIONS: dict[str, dict[str, Any]] = {
     "both": {},
@@ -44,8 +45,10 @@ def paper_configs(base: Config) -> list[Config]:
         for load, workload, settings in product(LOADS[::-1], WORKLOADS, SERIES.values())
     ]
     changes += ABLATIONS.values()
-    changes += [NEGOTIATOR_OWN | {"load": load} for load in NEGOTIATOR_LOADS.values()]
-    changes += [NEGOTIATOR_OWN | settings for settings in NEGOTIATOR_ABLATIONS.values()]
+    for topology in PUBLISHED_TOPOLOGIES:
+        own = NEGOTIATOR_OWN | {"topology": topology}
+        changes += [own | {"load": load} for load in NEGOTIATOR_LOADS.values()]
+        changes += [own | settings for settings in NEGOTIATOR_ABLATIONS.values()]
     return list(dict.fromkeys(base.with_changes(**each) for each in changes))
 
 
