@@ -117,9 +117,11 @@ def test_full_size_runs_agree_with_a_separately_written_model(
     ],
 )
 def test_real_networks_agree_with_a_separately_written_model(scheduler, network, fct_us, goodput):
-    result = simulate(Config(scheduler=scheduler, duration="10ms", **network))
-    assert result.fct_mean_us == pytest.approx(fct_us, rel=0.12)
-    assert result.goodput == pytest.approx(goodput, abs=0.02)
+    """That model drew other flows, and a seed moves the mean FCT by several per cent."""
+    config = Config(scheduler=scheduler, duration="10ms", **network)
+    results = [simulate(config.with_changes(seed=seed)) for seed in (1, 2, 3)]
+    assert np.mean([each.fct_mean_us for each in results]) == pytest.approx(fct_us, rel=0.12)
+    assert np.mean([each.goodput for each in results]) == pytest.approx(goodput, abs=0.02)
 
 
 @pytest.mark.parametrize(

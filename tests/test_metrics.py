@@ -44,7 +44,7 @@ def test_a_result_is_stored_whole(tmp_path):
 
 
 def test_a_result_of_format_1_opens_whole():
-    path = REPO / "tests" / "data" / "result_format_1.json"
+    path = REPO / "tests" / "data" / "release_1" / "result.json"
     stored, opened = json.loads(path.read_text()), Result.load(path).model_dump(mode="json")
     assert stored.pop("config").items() <= opened["config"].items()
     assert stored.items() <= opened.items()
