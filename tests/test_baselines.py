@@ -131,5 +131,8 @@ def test_real_networks_agree_with_a_separately_written_model(scheduler, network,
         ("qps-tor-informed", "655043194f33b9249cbd90a3698c7f70"),
     ],
 )
-def test_the_default_run_has_the_digest_that_128_verilated_cores_give(scheduler, digest):
+def test_the_default_run_has_the_digest_that_128_verilated_cores_give(
+    scheduler, digest, monkeypatch
+):
+    monkeypatch.setenv("QPS_TOR_THREADS", "2")
     assert simulate(Config(scheduler=scheduler)).schedule_digest == digest
