@@ -22,7 +22,7 @@ _SIZES = ("tors", "planes", "window", "knockout", "weight_bits", "message_epochs
 def formal(
     proofs: Annotated[
         list[str] | None,
-        Argument(help="Only these of grant, generator, sampler, scheduler and network."),
+        Argument(help="Only these of grant, generator, sampler, scheduler, network and node."),
     ] = None,
     scheduler: options.Scheduler = None,
     topology: settings.Topology = None,

@@ -50,7 +50,7 @@ def test_every_quick_proof_passes_with_its_covers(report):
         assert proof["passed"] and not proof["unproved"]
         assert proof["covers"] and None not in proof["covers"].values()
         bugs = PROOFS[proof["proof"]].bugs
-        assert {bug.claim for bug in bugs if bug.applies(Params())} <= set(proof["claims"])
+        assert {bug.claim for bug in bugs if not bug.needs} <= set(proof["claims"])
 
 
 def test_an_undivided_window_books_an_input_twice(report):
@@ -82,7 +82,7 @@ def test_a_proof_is_left_out_only_where_it_would_be_the_same(changes, names):
         PROOFS[name].build(harness)
         return harness.rtlil()
 
-    for name in PROOFS.keys() - names:
+    for name in PROOFS.keys() - {*names, "node"}:
         assert netlist(name, Params(**changes)) == netlist(name, Params())
 
 

@@ -57,7 +57,7 @@ class _Copy(MetaPathFinder):
     ) -> ModuleSpec | None:
         if fullname == self._package:
             file = "__init__.py"
-        elif fullname == f"{self._package}.{Path(self._file).stem}":
+        elif fullname == f"{self._package}.{self._file.removesuffix('.py').replace('/', '.')}":
             file = self._file
         else:
             return None

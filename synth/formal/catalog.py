@@ -9,7 +9,8 @@ from ...cocotb_tests.mutants import MUTANTS
 from ...extras import require_extra
 from ...golden_model.errors import unknown_name
 from ...golden_model.params import Params
-from .claims import generator, grant, network, output_side, sampler, scheduler, transmitter
+from ...hdl.node.timetable import fitted
+from .claims import generator, grant, network, node, output_side, sampler, scheduler, transmitter
 from .claims.rtl import RtlHarness
 from .prover.check import Counterexample, Verdict, prove, refute
 
@@ -22,7 +23,8 @@ class Bug(NamedTuple):
     mutant: Mutant
     claim: str
     """That which it must break."""
-    applies: Callable[[Params], bool] = lambda _: True
+    needs: Callable[[Params], bool] | None = None
+    """The kind of network on which it is a bug, if not on all."""
 
 
 class Proof(NamedTuple):
@@ -81,6 +83,12 @@ def _network_sizes(core: Params, *, tors: int, window: int) -> Sizes:
     return _SMALL | {"tors": tors, "planes": 1, "window": window}
 
 
+def _node_timing(core: Params) -> Sizes:
+    """A node may need more epochs for a message than its core."""
+    timing = {"propagation_ps": core.propagation_ps, "queue_lead_ps": core.queue_lead_ps}
+    return timing | {"message_epochs": fitted(core).delay_epochs}
+
+
 _IGNORES_REQUEST = Mutant(
     "input-window-ignored-in-grants", "grant.py", "shortlist.free & output_free", "output_free"
 )
@@ -95,6 +103,8 @@ _STAYS_IN_GROUP = Mutant("draws-in-own-group", "sampler.py", "next_base(params, 
 _VISITS_ABSENT = Mutant(
     "absent-member-counted", "thin_clos.py", "self._groups - 2,", "self._groups - 1,"
 )
+_HEADER_ESCAPES = Mutant("header-while-unlocked", "node/optics.py", ', "header_valid"):', ",):")
+_IGNORES_STEP = Mutant("step-ignored", "node/node.py", "| clock.stepped |", "|")
 
 PROOFS = {
     "grant": Proof(grant.grant, [Bug(_named("latest-slot"), grant.EARLIEST)]),
@@ -123,6 +133,12 @@ PROOFS = {
         full_sizes=lambda core: _network_sizes(core, tors=4, window=8),
         quick_sizes=lambda core: _network_sizes(core, tors=3, window=4),
     ),
+    "node": Proof(
+        node.node,
+        [Bug(_HEADER_ESCAPES, node.SILENT), Bug(_IGNORES_STEP, node.STEP_UNLOCKS)],
+        full_sizes=_node_timing,
+        quick_sizes=lambda _: _SMALL | {"scheduled_slots": 8},
+    ),
 }
 
 _ON_LONG_FIBRES = ("sampler", "scheduler", "network")
@@ -132,9 +148,12 @@ OTHER_CORES: list[tuple[Sizes, Sequence[str]]] = [
     ({"message_epochs": 3}, _ON_LONG_FIBRES),
     ({"topology": "thin-clos"}, _ON_THIN_CLOS),
     # Groups of 6, 6, 6 and 3.
-    ({"topology": "thin-clos", "message_epochs": 2, "tors": 21, "planes": 4}, _ON_THIN_CLOS),
+    (
+        {"topology": "thin-clos", "message_epochs": 2, "tors": 21, "planes": 4},
+        (*_ON_THIN_CLOS, "node"),
+    ),
 ]
-"""Changes to a core, each with the proofs whose RTL it changes."""
+"""Changes to a core, each with the proofs of the core that it touches."""
 
 
 class Proving(NamedTuple):
@@ -171,16 +190,18 @@ def run_proofs(
     for changes, changed in [({}, list(PROOFS)), *(OTHER_CORES if other_cores else [])]:
         for name in dict.fromkeys(names or PROOFS):
             if name in changed:
-                yield from _run_proof(name, replace(core, **changes), quick)
+                yield from _run_proof(name, replace(core, **changes), quick, is_first=not changes)
 
 
-def _run_proof(name: str, core: Params, quick: bool) -> Iterator[Proving | Refuting]:
-    """Bugs are planted at the quick sizes, but not in a quick run."""
+def _run_proof(
+    name: str, core: Params, quick: bool, *, is_first: bool
+) -> Iterator[Proving | Refuting]:
+    """Bugs are planted at the quick sizes, but not in a quick run; common ones only at first."""
     proof = PROOFS[name]
     params, small = proof.sized(core, quick=quick), proof.sized(core, quick=True)
     yield Proving(name, params, proof.prove(params))
-    for mutant, claim, applies in () if quick else proof.bugs:
-        if applies(small):
+    for mutant, claim, needs in () if quick else proof.bugs:
+        if needs(small) if needs else is_first:
             yield Refuting(name, small, mutant.name, proof.refute(small, mutant, claim))
     if name == "network" and (hazard := _too_few_sub_windows(small)):
         fault, faulty = hazard

@@ -68,12 +68,14 @@ class Design:
         statements = self.fragment.statements.get(domain)
         return list(statements._lhs_signals()) if statements else []
 
-    def registers(self) -> Iterator[Signal]:
+    def unreset_registers(self) -> Iterator[Signal]:
+        """Those that the main reset does not reach, as it does not those of other domains."""
         fragments = [self.fragment]
         for fragment in fragments:
             fragments += [child for child, *_ in fragment.subfragments]
-            if "sync" in fragment.statements:
-                yield from fragment.statements["sync"]._lhs_signals()
+            for domain, statements in fragment.statements.items():
+                registers = statements._lhs_signals() if domain != "comb" else ()
+                yield from (each for each in registers if each.reset_less or domain != "sync")
 
     def _driven(self, name: str) -> tuple[str, Signal]:
         """A register wins over the inputs of submodules that share its name."""

@@ -57,9 +57,8 @@ class Harness:
 
     def add(self, name: str, component: Any) -> Design:
         design = Design(component)
-        for register in design.registers():
-            if register.reset_less:
-                register.attrs[ANY_INIT] = 1
+        for register in design.unreset_registers():
+            register.attrs[ANY_INIT] = 1
         self.m.submodules[name] = design.fragment
         return design
 

@@ -26,6 +26,7 @@ _TO_GATES = (
     "opt_clean",
     "check -assert",
     "techmap",
+    "dffunmap",
     "aigmap",
     "write_aiger -ascii -zinit -symbols harness.aag",
 )
