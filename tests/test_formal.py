@@ -75,7 +75,7 @@ def test_a_tor_on_thin_clos_with_long_fibres_is_proved():
     assert "no (plane, epoch) is granted again after a restart" in scheduler["claims"]
 
 
-@pytest.mark.parametrize(("changes", "names"), OTHER_CORES[:3])
+@pytest.mark.parametrize(("changes", "names"), OTHER_CORES)
 def test_a_proof_is_left_out_only_where_it_would_be_the_same(changes, names):
     def netlist(name, core):
         harness = RtlHarness(PROOFS[name].sized(core, quick=True))

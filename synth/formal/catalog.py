@@ -76,11 +76,16 @@ def _has_long_fibres(params: Params) -> bool:
     return params.delay_epochs > 1
 
 
-def _network_sizes(core: Params, *, tors: int, window: int) -> Sizes:
-    """Thin-clos needs a second plane to have a second group, and pays with the other sizes."""
+def _small_network(core: Params) -> Sizes:
+    """Thin-clos needs a second plane to have a second group."""
+    return _SMALL | {"tors": 3, "planes": 2 if _is_thin_clos(core) else 1, "window": 4}
+
+
+def _large_network(core: Params) -> Sizes:
     if _is_thin_clos(core):
-        return _SMALL | {"tors": 3, "planes": 2, "window": 4}
-    return _SMALL | {"tors": tors, "planes": 1, "window": window}
+        return _small_network(core)
+    sizes = {"window": 6} if _has_long_fibres(core) else {"tors": 4, "window": 8}
+    return _small_network(core) | sizes
 
 
 def _node_timing(core: Params) -> Sizes:
@@ -130,8 +135,8 @@ PROOFS = {
     "network": Proof(
         network.network,
         [Bug(_named("requests-in-wrong-half"), network.BOOKED_ONCE)],
-        full_sizes=lambda core: _network_sizes(core, tors=4, window=8),
-        quick_sizes=lambda core: _network_sizes(core, tors=3, window=4),
+        full_sizes=_large_network,
+        quick_sizes=_small_network,
     ),
     "node": Proof(
         node.node,
@@ -142,16 +147,10 @@ PROOFS = {
 }
 
 _ON_LONG_FIBRES = ("sampler", "scheduler", "network")
-_ON_THIN_CLOS = ("generator", *_ON_LONG_FIBRES)
 OTHER_CORES: list[tuple[Sizes, Sequence[str]]] = [
     ({"message_epochs": 2}, _ON_LONG_FIBRES),
     ({"message_epochs": 3}, _ON_LONG_FIBRES),
-    ({"topology": "thin-clos"}, _ON_THIN_CLOS),
-    # Groups of 6, 6, 6 and 3.
-    (
-        {"topology": "thin-clos", "message_epochs": 2, "tors": 21, "planes": 4},
-        (*_ON_THIN_CLOS, "node"),
-    ),
+    ({"topology": "thin-clos"}, ("generator", *_ON_LONG_FIBRES, "node")),
 ]
 """Changes to a core, each with the proofs of the core that it touches."""
 

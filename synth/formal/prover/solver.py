@@ -20,11 +20,12 @@ _TO_GATES = (
     f"setattr -unset init a:{ANY_INIT}",
     "flatten",
     "opt_clean",
+    "check -assert",
     "memory_collect",
+    # A read beyond a RAM's last word is left undriven, and becomes a free input.
     "memory_map",
     "opt_expr -keepdc",
     "opt_clean",
-    "check -assert",
     "techmap",
     "dffunmap",
     "aigmap",
