@@ -108,7 +108,9 @@ _STAYS_IN_GROUP = Mutant("draws-in-own-group", "sampler.py", "next_base(params, 
 _VISITS_ABSENT = Mutant(
     "absent-member-counted", "thin_clos.py", "self._groups - 2,", "self._groups - 1,"
 )
-_HEADER_ESCAPES = Mutant("header-while-unlocked", "node/optics.py", ', "header_valid"):', ",):")
+_STAYS_TUNED = Mutant(
+    "stays-tuned", "node/optics.py", '!= "serve_queue"', 'not in ("serve_queue", "tune_valid")'
+)
 _IGNORES_STEP = Mutant("step-ignored", "node/node.py", "| clock.stepped |", "|")
 
 PROOFS = {
@@ -140,7 +142,7 @@ PROOFS = {
     ),
     "node": Proof(
         node.node,
-        [Bug(_HEADER_ESCAPES, node.SILENT), Bug(_IGNORES_STEP, node.STEP_UNLOCKS)],
+        [Bug(_STAYS_TUNED, node.SILENT), Bug(_IGNORES_STEP, node.STEP_UNLOCKS)],
         full_sizes=_node_timing,
         quick_sizes=lambda _: _SMALL | {"scheduled_slots": 8},
     ),
