@@ -193,8 +193,8 @@ def test_a_warmup_that_leaves_nothing_to_measure(trace):
     [
         ([10, 30, 50, 70], 1000, True),
         ([10, 30, 50, 70], 2001, False),
-        ([10, 60, 50, 70], 1000, False),
-        ([900, 990, 1000, 1049], 1000, False),
+        ([10, 41, 50, 70], 1000, False),
+        ([800, 900, 1000, 1049], 1000, False),
         ([0, 0, 0, 0], 0, False),
     ],
 )
@@ -217,5 +217,5 @@ def test_an_overloaded_run_is_flagged(scheduler, load, grows):
 
 def test_a_run_too_short_to_judge_and_a_result_of_format_1_claim_nothing():
     assert simulate(Config(**TINY, load=2, duration="100us")).backlog_grows is None
-    old = Result.load(REPO / "tests/data/result_format_1.json")
+    old = Result.load(REPO / "tests/data/release_1/result.json")
     assert (old.peak_buffer_bytes, old.backlog_grows, old.config.warmup) == (None, None, "0s")

@@ -39,7 +39,7 @@ def keeps_growing(backlog_bytes: Floats, offered_bytes: float) -> bool:
     """From the mean backlog in each quarter of the arrivals, and what the last one offered."""
     _, second, third, last = backlog_bytes
     least_rise = max(GROWTH_OF_BACKLOG * third, GROWTH_OF_OFFERED * offered_bytes)
-    return bool(third > second and last - third > least_rise)
+    return bool(min(third - second, last - third) > least_rise)
 
 
 class Recorder:
