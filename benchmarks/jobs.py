@@ -31,6 +31,7 @@ JOBS = {
     "hadoop": Job("Hadoop, load 0.7", "run", is_raced=True),
     "informed": Job("The same, informed", "run --scheduler qps-tor-informed", is_raced=True),
     "google": Job("Google, load 0.7", "run --workload google", is_raced=True),
+    "page": Job("Hadoop, load 0.7, with its page", "run --report {output}.html"),
     "half": Job("Hadoop, load 0.5", "run --load 0.5"),
     "long": Job("The same for 300 ms", "run --load 0.5 --duration 300ms"),
     "256": Job("Hadoop, load 0.7, 256 ToRs", "run --tors 256"),

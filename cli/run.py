@@ -1,10 +1,13 @@
 """`qps-tor run`"""
 
+from os.path import realpath
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from ..extras import require_extra
+from ..files import prepare_file, refuse_to_overwrite
 from ..golden_model.errors import InputError
 from . import file_options, settings
 from .display import number, progress_bar, warn
@@ -27,6 +30,9 @@ def run(
     job: settings.Job = None,
     flows_out: Annotated[
         Path | None, Option(metavar="FILE", help="Write each flow and its FCT, as CSV or Parquet.")
+    ] = None,
+    report: Annotated[
+        Path | None, Option(metavar="FILE.html", help="Write a page that shows the run's inside.")
     ] = None,
     tors: settings.Tors = None,
     planes: settings.Planes = None,
@@ -55,7 +61,9 @@ def run(
         check_inputs(config)
     if flows_out and config_file and flows_out.exists() and flows_out.samefile(config_file):
         raise InputError(f"{flows_out} is the configuration; write the flows to another file")
-    from ..sim.simulation import Progress, simulate
+    if report:
+        _check_report(report, [*config.input_files(), *filter(None, [config_file])], flows_out)
+    from ..sim.simulation import Progress, record, simulate
 
     with progress_bar("preparing; a first run compiles for up to a minute") as update:
 
@@ -63,8 +71,29 @@ def run(
             text = f"{now.simulated_ps / 1e9:.2f} ms, {now.live_flows:,} live flows"
             update(text, now.simulated_ps, max(now.duration_ps, now.simulated_ps * 1.01))
 
-        result = simulate(config, flows_out=flows_out, progress=show, on_warning=warn)
-    print(result.model_dump_json() if as_json else summary(result))
+        if report:
+            recording = record(config, flows_out=flows_out, progress=show, on_warning=warn)
+            result = recording.result
+        else:
+            result = simulate(config, flows_out=flows_out, progress=show, on_warning=warn)
+    # Before the page, so that a full disk cannot take the figures with it.
+    print(result.model_dump_json() if as_json else summary(result), flush=True)
+    if report:
+        from ..sim.study.run_page import write_run_page
+
+        write_run_page(report, recording)
+        if not as_json:
+            print(f"\nReport: {report}")
+
+
+def _check_report(report: Path, inputs: list[Path], flows_out: Path | None) -> None:
+    require_extra("report", "--report")
+    refuse_to_overwrite(report, inputs, "the page")
+    if report.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"cannot write {report}: the page's name must end in .html")
+    if flows_out and realpath(flows_out) == realpath(report):
+        raise InputError(f"{report} cannot hold both the page and the flows")
+    prepare_file(report)
 
 
 def summary(result: "Result") -> str:

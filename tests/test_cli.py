@@ -7,23 +7,8 @@ import pytest
 from runs import command
 
 from qps_tor import Config, InputError, extras
-from qps_tor.cli.main import main
 
 SMALL = ["--tors=8", "--duration=200us"]
-
-
-@pytest.fixture
-def call(monkeypatch, capsys, tmp_path):
-    """Runs the command in this process, and gives (status, stdout, stderr)."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["qps-tor", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return run
 
 
 def test_json_is_one_object_with_the_promised_keys(call):

@@ -7,21 +7,25 @@ from typing import Any, NamedTuple
 
 from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
 
 from ...files import atomic_path
 from .groups import Metric, estimate, group_by
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^Dv"
+_HOLLOW: Any = {"linestyle": "", "markersize": 7, "markerfacecolor": "white", "zorder": 3}
+_GROWING = "hollow: the backlog grows to the end"
 # Names from users stay text: a dollar sign starts no formula.
-_STYLE: Any = {"text.parse_math": False, "font.size": 10, "pdf.fonttype": 42}
+STYLE: Any = {"text.parse_math": False, "font.size": 10, "pdf.fonttype": 42}
 
 
 class Layout(NamedTuple):
-    """How to place one observation, which is usually a `Result`."""
+    """How to place one observation, which is a `Result` or has its `backlog_grows`."""
 
     x_label: str
     x: Callable[[Any], float | str]
@@ -41,7 +45,7 @@ def _draw_line(axes: Axes, runs: list[Any], layout: Layout, metric: Metric, styl
     means, margins = zip(*(estimate(map(metric.read, groups[x])) for x in xs), strict=True)
     if are_names:
         axes.tick_params("x", labelrotation=20)
-    return axes.errorbar(
+    line = axes.errorbar(
         xs,
         means,
         margins if any(margins) else None,
@@ -51,15 +55,25 @@ def _draw_line(axes: Axes, runs: list[Any], layout: Layout, metric: Metric, styl
         capsize=2.5,
         **style,
     )
+    growing = [k for k, x in enumerate(xs) if any(run.backlog_grows for run in groups[x])]
+    if growing:
+        axes.plot([xs[k] for k in growing], [means[k] for k in growing], **style, **_HOLLOW)
+    return line
 
 
-def _style_axes(axes: Axes, metric: Metric) -> None:
+def label_logarithmic(axis: Axis, least: float, most: float, crowded: float = 200) -> None:
+    """In plain numbers; only the powers of ten if `most` is over `crowded` times `least`."""
+    axis.set_major_locator(LogLocator(subs=(1,) if most > crowded * least else (1, 2, 5)))
+    axis.set_major_formatter(FuncFormatter(_plain_number))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def style_axes(axes: Axes, logarithmic: bool = False) -> None:
+    """The y axis turns logarithmic only where its values span enough."""
     least, most = axes.dataLim.intervaly
-    if metric.logarithmic and most > 5 * max(least, 0):
+    if logarithmic and most > 5 * max(least, 0):
         axes.set_yscale("log")
-        axes.yaxis.set_major_locator(LogLocator(subs=(1,) if most > 200 * least else (1, 2, 5)))
-        axes.yaxis.set_major_formatter(FuncFormatter(_plain_number))
-        axes.yaxis.set_minor_formatter(NullFormatter())
+        label_logarithmic(axes.yaxis, least, most)
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
 
@@ -69,9 +83,9 @@ def save_figure(
 ) -> Path:
     """Write `stem`.png and `stem`.pdf, and return the first."""
     panels = group_by(observations, layout.panel)
-    looks = zip(group_by(observations, layout.series), cycle(_COLOURS), cycle(_MARKERS))
+    looks = zip(group_by(observations, layout.series), cycle(COLOURS), cycle(_MARKERS))
     styles = {name: {"color": colour, "marker": marker} for name, colour, marker in looks}
-    with rc_context(_STYLE):
+    with rc_context(STYLE):
         size = (max(3.9 * len(panels), 7), 2.9 * len(metrics) + 0.7)
         figure = Figure(size, layout="constrained")
         grid = figure.subplots(len(metrics), len(panels), squeeze=False)
@@ -81,14 +95,17 @@ def save_figure(
                 axes = grid[row, column]
                 for name, series in group_by(runs, layout.series).items():
                     lines[name] = _draw_line(axes, series, layout, metric, styles[name])
-                _style_axes(axes, metric)
+                style_axes(axes, metric.logarithmic)
                 if layout.x_is_size:
                     axes.set_xscale("log")
                     axes.xaxis.set_major_formatter(EngFormatter("B"))
                 grid[row, 0].set_ylabel(metric.label)
             grid[0, column].set_title(title)
             grid[-1, column].set_xlabel(layout.x_label)
-        if any(lines):
+        lines.pop("", None)
+        if any(run.backlog_grows for run in observations):
+            lines[_GROWING] = Line2D([], [], color="black", marker="o", **_HOLLOW)
+        if lines:
             columns = min(len(lines), max(1, int(size[0] * 12 // (max(map(len, lines)) + 7))))
             figure.legend(
                 lines.values(), lines, loc="outside lower center", ncols=columns, frameon=False

@@ -90,10 +90,27 @@ def summary_table(results: list[Result]) -> Table:
     if any(result.unfinished_flows for result in results):
         metrics.append(UNFINISHED)
     groups = group_by(results, lambda result: tuple(getattr(result.config, key) for key in keys))
-    return Table(
-        [*keys, "seeds", *(metric.label for metric in metrics)],
-        [
-            [*map(str, values), str(len(runs)), *(cell(metric, runs) for metric in metrics)]
-            for values, runs in groups.items()
-        ],
+    header = [*keys, "seeds", *(metric.label for metric in metrics)]
+    rows = [
+        [*map(str, values), str(len(runs)), *(cell(metric, runs) for metric in metrics)]
+        for values, runs in groups.items()
+    ]
+    if any(result.backlog_grows for result in results):
+        header.append("Backlog")
+        for row, runs in zip(rows, groups.values(), strict=True):
+            row.append(_growth(runs))
+    return Table(header, rows)
+
+
+def _growth(runs: list[Result]) -> str:
+    growing = sum(bool(run.backlog_grows) for run in runs)
+    return ("grows" if growing == len(runs) else f"grows in {growing}") if growing else ""
+
+
+def growth_warnings(results: list[Result]) -> list[str]:
+    growing = sum(bool(result.backlog_grows) for result in results)
+    warning = (
+        f"in {growing:,} of {len(results):,} runs the backlog was still growing when the arrivals "
+        "ended; their FCT depends on the duration, and their points are drawn hollow"
     )
+    return [warning] if growing else []

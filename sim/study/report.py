@@ -18,11 +18,12 @@ from .groups import (
     OVER_BOUND,
     P99_FCT,
     Metric,
+    growth_warnings,
     has_jobs,
     summary_table,
     swept_keys,
 )
-from .page import Section, provenance, write_page
+from .page import Section, provenance, settings_list, write_page
 from .store import Store
 from .table import Table, results_csv, sizes_csv
 
@@ -32,6 +33,7 @@ _PANEL_KEYS = ("workload", "pattern", "flows", "job")
 class SizedRun(NamedTuple):
     config: Config
     size: SizeClass
+    backlog_grows: bool | None
 
 
 _SIZE_METRICS = (
@@ -73,16 +75,18 @@ def _default_x(results: list[Result]) -> str:
     return "load" if "load" in keys else next(iter(numbers + keys), "scheduler")
 
 
-def _size_name(size: SizeClass) -> str:
+def size_name(size: SizeClass) -> str:
     limit = size.max_bytes or size.min_bytes
     amount = f"{limit // 10**6} MB" if limit >= 10**6 else f"{limit // 1000} kB"
     return f"< {amount}" if size.max_bytes else f"≥ {amount}"
 
 
 def size_figure(stem: Path, results: list[Result], layout: Layout) -> Path:
-    runs = [SizedRun(each.config, size) for each in results for size in each.by_size]
+    runs = [
+        SizedRun(run.config, size, run.backlog_grows) for run in results for size in run.by_size
+    ]
     by_size = layout._replace(
-        x_label="Flow size", x=lambda run: _size_name(run.size), x_is_size=False
+        x_label="Flow size", x=lambda run: size_name(run.size), x_is_size=False
     )
     return save_figure(stem, runs, by_size, _SIZE_METRICS)
 
@@ -106,7 +110,7 @@ def write_report(folder: Path, output: Path, x_key: str | None = None) -> tuple[
     layout = _layout(results, x_key)
     by_size, where = _runs_by_size(results, x_key)
     table = summary_table(results)
-    fixed = results[0].config.model_dump(exclude={"seed", *swept_keys(results)}, exclude_none=True)
+    fixed = settings_list(results[0].config, without={"seed", *swept_keys(results)})
     sections = [
         Section(
             "FCT and goodput",
@@ -123,8 +127,8 @@ def write_report(folder: Path, output: Path, x_key: str | None = None) -> tuple[
         ),
         Section(
             "Fixed settings",
-            "The same in every run.",
-            table=Table(["setting", "value"], [[key, str(value)] for key, value in fixed.items()]),
+            "The same in every run. Those in bold differ from the defaults.",
+            settings=fixed,
         ),
     ]
     if has_jobs(results):
@@ -134,5 +138,6 @@ def write_report(folder: Path, output: Path, x_key: str | None = None) -> tuple[
     lead = provenance(results) + f" {missing} more have not finished." * bool(missing)
     write_text(output / "results.csv", results_csv(results))
     write_text(output / "by_size.csv", sizes_csv(results))
-    write_page(output / "report.html", "QPS-ToR sweep", lead, sections)
+    warnings = growth_warnings(results)
+    write_page(output / "report.html", "QPS-ToR sweep", lead, sections, warnings=warnings)
     return output / "report.html", table, missing

@@ -1,0 +1,37 @@
+"""The command that repeats a run."""
+
+import shlex
+from typing import Any
+
+from ..config import PATH_KEYS, Config
+
+_FLAGS = (*PATH_KEYS, "job", "load", "duration", "seed", "tors", "planes", "topology")
+
+
+def changed_settings(config: Config) -> dict[str, Any]:
+    defaults = Config(job=config.job).model_dump() | {"job": None}
+    return {key: value for key, value in config.model_dump().items() if value != defaults[key]}
+
+
+def spell(key: str, value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value}Gbps" if key == "link_rate" else str(value)
+
+
+def repeat_command(config: Config) -> str:
+    """For a POSIX shell, in the folder of the run."""
+    words = ["qps-tor", "run"]
+    for key, value in ({"scheduler": config.scheduler} | changed_settings(config)).items():
+        text = spell(key, value)
+        words += [f"--{key}", text] if key in _FLAGS else ["--set", f"{key}={text}"]
+    return " ".join(map(_quote, words))
+
+
+def _quote(word: str) -> str:
+    """A character that a page cannot show would not survive being copied from it."""
+    if word.isprintable():
+        return shlex.quote(word)
+    plain = set(range(ord(" "), ord("~"))) - set(b"\\'")
+    escaped = (chr(byte) if byte in plain else f"\\{byte:03o}" for byte in word.encode())
+    return f"$'{''.join(escaped)}'"

@@ -1,0 +1,208 @@
+"""The page of one run."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..recording import Recording
+from ..result import Result
+from ..units import parse_time_ps
+from . import run_charts as charts
+from .page import Section, Share, Tile, provenance, settings_list, write_page
+from .repeat import repeat_command
+from .report import size_name
+from .table import Table
+
+_MOST_ROWS = 30
+_USE_COLOURS = charts.BLUE, charts.SKY, charts.GREEN, charts.RED, charts.ORANGE, charts.PINK
+
+
+def write_run_page(path: Path, run: Recording) -> None:
+    result, config = run.result, run.result.config
+    title = f"{config.scheduler} on {config.tors:,} ToRs and {config.planes} planes"
+    title += f", {config.topology}" * (not config.params.any_plane)
+    warmup = f" after a warmup of {config.warmup}" * bool(parse_time_ps(config.warmup))
+    lead = f"Traffic: {result.traffic}. Measured for {_time(result.measured_us)}{warmup}."
+    parts = _job, _over_time, _link_changes, _capacity, _by_size, _pairs, _settings
+    sections = [section for part in parts if (section := part(run))]
+    write_page(path, title, lead, sections, _tiles(result), result.warnings)
+
+
+def _scaled(value: float | None, units: tuple[str, ...]) -> str:
+    """To three digits, in the largest of `units` that fits; each is 1,000 of the one before."""
+    if value is None:
+        return "–"
+    power = sum(value >= 0.9995 * 1000**power for power in range(1, len(units)))
+    return f"{_number(value / 1000**power)}\N{NO-BREAK SPACE}{units[power]}"
+
+
+def _number(value: float | None) -> str:
+    if value is None:
+        return "–"
+    return f"{value:,.0f}" if value >= 99.95 else f"{value:.3g}"
+
+
+def _time(time_us: float | None) -> str:
+    return _scaled(time_us, ("µs", "ms", "s"))
+
+
+def _size(size_bytes: float | None) -> str:
+    return _scaled(size_bytes, ("B", "kB", "MB", "GB", "TB", "PB"))
+
+
+def _first_rows(header: list[str], rows: list[list[str]]) -> tuple[Table, str]:
+    """The table, and a sentence if it is cut short."""
+    note = f" The table has the first {_MOST_ROWS} of {len(rows):,}; --json has all."
+    return Table(header, rows[:_MOST_ROWS]), note * (len(rows) > _MOST_ROWS)
+
+
+def _tiles(result: Result) -> list[Tile]:
+    def time_tile(label: str, mean_us: float | None, p99_us: float | None) -> Tile:
+        return Tile(label, _time(mean_us), f"p99 {_time(p99_us)}")
+
+    mice = time_tile("Mice mean FCT", result.mice_fct_mean_us, result.mice_fct_p99_us)
+    tiles = [
+        Tile("Goodput", _number(result.goodput), f"offered {_number(result.offered_load)}"),
+        time_tile("Mean FCT", result.fct_mean_us, result.fct_p99_us),
+        mice,
+        Tile("Mean slowdown", _number(result.slowdown_mean), f"p99 {_number(result.slowdown_p99)}"),
+        Tile("Peak buffer", _size(result.peak_buffer_bytes), "in one ToR"),
+        Tile("Flows", f"{result.flows:,}", f"{result.unfinished_flows:,} unfinished"),
+    ]
+    if result.job_bound_us is not None:
+        time = "unfinished" if result.job_time_us is None else _time(result.job_time_us)
+        job = Tile("Job time", time, f"bound {_time(result.job_bound_us)}")
+        return [job, *(tile for tile in tiles if tile is not mice)]
+    return tiles
+
+
+def _over_time(run: Recording) -> Section:
+    result = run.result
+    verdict = {
+        True: "The backlog grows to the end of the arrivals.",
+        False: "The backlog is not flagged as growing.",
+        None: "",
+    }[result.backlog_grows]
+    text = (
+        f"Means over bins of {_time(run.edges_us[1] - run.edges_us[0])}; an epoch takes "
+        f"{_time(result.epoch_us)}. The backlog is what all ToRs hold. {verdict}"
+    )
+    return Section("Over time", text, charts=[charts.timelines(run)])
+
+
+def _link_changes(run: Recording) -> Section | None:
+    result = run.result
+    if not result.link_changes:
+        return None
+    table, note = _first_rows(
+        ["At", "Ports failed", "Ports repaired", "Detected after", "Known to all after"],
+        [
+            [
+                _time(each.at_us),
+                f"{each.failed_ports:,}",
+                f"{each.repaired_ports:,}",
+                _time(each.detected_after_us),
+                _time(each.known_after_us),
+            ]
+            for each in result.link_changes
+        ],
+    )
+    text = (
+        f"{_size(result.dead_port_bytes)} were sent towards dead ports, and sent again. False "
+        f"alarms: {result.false_alarms:,}. A dash is a time that never came.{note}"
+    )
+    return Section("Failures", text, table=table)
+
+
+def _job(run: Recording) -> Section | None:
+    result, activities = run.result, run.activities
+    if activities is None:
+        return None
+    table, note = _first_rows(
+        ["Part", "Start", "Time", "Bound"],
+        [
+            [part.name, *map(_time, (part.start_us, part.time_us, part.bound_us))]
+            for part in result.job_parts
+        ],
+    )
+    if not len(activities.rank):
+        return Section("The job", "No transfer or computation started.")
+    ranks = charts.cell_size(int(activities.rank.max()) + 1)
+    text = (
+        "A transfer belongs to its sender, and lasts until its last byte is delivered. "
+        "Paler means busy for part of the time, and white waiting."
+        + f" A row is the mean of {ranks:,} ranks."
+        * (ranks > 1)
+    )
+    chart = charts.ranks_over_time(activities, result.job_time_us or run.edges_us[-1])
+    shown = table if len(table.rows) > 1 else None
+    return Section("The job", text + note, table=shown, charts=[chart])
+
+
+def _capacity(run: Recording) -> Section:
+    title, parts = "Where the capacity went", run.capacity_bytes
+    if not (whole_bytes := sum(parts.values())):
+        return Section(title, "No epoch was measured.")
+    colours = [*_USE_COLOURS[: len(parts) - 1], charts.GREY]
+    shares = [
+        Share(use, size_bytes / whole_bytes, _size(size_bytes), colour)
+        for (use, size_bytes), colour in zip(parts.items(), colours, strict=True)
+    ]
+    text = (
+        f"All ports could have sent {_size(whole_bytes)} in the measured epochs. "
+        "Headers include the control messages."
+    )
+    return Section(title, text, shares=shares)
+
+
+def _by_size(run: Recording) -> Section:
+    title, every = "By flow size", run.result.by_size
+    if not (sizes := [size for size in every if size.flows]):
+        return Section(title, "No measured flow finished.")
+    rows = [
+        [
+            size_name(size).replace(" ", "\N{NO-BREAK SPACE}"),
+            f"{size.flows:,}",
+            *map(_time, (size.fct_mean_us, size.fct_p99_us)),
+            *map(_number, (size.slowdown_mean, size.slowdown_p99)),
+        ]
+        for size in sizes
+    ]
+    header = ["Size", "Flows", "Mean FCT", "p99 FCT", "Mean slowdown", "p99 slowdown"]
+    return Section(
+        title,
+        "Slowdown is FCT over the time that all of a ToR's ports would need. Each class starts "
+        "at a tenth of its limit, and the first at zero.",
+        table=Table(header, rows),
+        charts=[
+            charts.by_size(sizes, "FCT (µs)", "fct_mean_us", "fct_p99_us"),
+            charts.by_size(sizes, "Slowdown", "slowdown_mean", "slowdown_p99"),
+            charts.distributions(every, run.fct_us, "FCT (µs)"),
+            charts.distributions(every, run.slowdown, "Slowdown"),
+        ],
+    )
+
+
+def _pairs(run: Recording) -> Section:
+    title, pair_bytes = "Backlog between ToRs", run.pair_backlog_bytes
+    if not pair_bytes.any():
+        return Section(title, "Nothing was queued at the start of a measured epoch.")
+    src, dst = np.unravel_index(pair_bytes.argmax(), pair_bytes.shape)
+    tors = charts.cell_size(len(pair_bytes))
+    text = (
+        f"Means over the measured epochs. The largest is {_size(pair_bytes.max())}, at ToR {src} "
+        f"for ToR {dst}. White is none."
+        + " Relayed data has its relay as its source." * (run.matched_fraction is None)
+        + f" A cell shows the largest of {tors} × {tors} pairs." * (tors > 1)
+    )
+    return Section(title, text, charts=[charts.heat_map(pair_bytes), charts.by_tor(pair_bytes)])
+
+
+def _settings(run: Recording) -> Section:
+    result, config = run.result, run.result.config
+    where = ", from the same folder and with the same files" * bool(config.input_files())
+    text = (
+        f"{provenance([result])} This command repeats it{where}, and gives the digest "
+        f"{result.schedule_digest}. Settings in bold differ from the defaults."
+    )
+    return Section("Settings", text, command=repeat_command(config), settings=settings_list(config))
