@@ -1,5 +1,8 @@
 """The bugs that `qps-tor mutate` plants. Each is one edit of one file in hdl/."""
 
+from typing import Any
+
+from ..golden_model.params import Params
 from .kit.planting import Mutant
 
 _COMMON = (
@@ -185,9 +188,58 @@ _INFORMED = (
     ),
 )
 
+_LONG_FIBRES = (
+    Mutant("due-an-epoch-early", "scheduler.py", "(number - behind)", "(number - behind + 1)"),
+    Mutant("oldest-request-forgotten", "scheduler.py", "delay_epochs - 2)", "delay_epochs - 3)"),
+    Mutant(
+        "requests-survive-reset",
+        "scheduler.py",
+        'in_flight_{age}")',
+        'in_flight_{age}", reset_less=True)',
+    ),
+    Mutant("output-books-as-input", "window.py", "delay if is_output else 1", "1"),
+    Mutant("requests-too-soon", "window.py", "request=2 * delay", "request=2"),
+    Mutant("adverts-too-soon", "window.py", "advert=3 * delay", "advert=3"),
+    Mutant("peer-kept-an-epoch-off", "window.py", "Const(epoch - 1)", "Const(epoch)"),
+)
+
+_THIN_CLOS = (
+    Mutant("planes-never-wrap", "thin_clos.py", "ahead + params.planes", "ahead"),
+    Mutant(
+        "base-never-wraps", "thin_clos.py", "* size, 0, base + size)", "* size, 1, base + size)"
+    ),
+    Mutant("absent-member-is-met", "thin_clos.py", "is_absent & self._is_last", "0"),
+    Mutant("short-interval-runs-on", "thin_clos.py", "self._groups - 2", "self._groups - 1"),
+    Mutant("members-never-wrap", "thin_clos.py", "member == self._size - 1", "0"),
+    Mutant("empty-group-silences-all", "sampler.py", "else free[plane]", "else free"),
+    Mutant("advert-of-plane-0", "adverts.py", "pick(plane, list(advert.free))", "advert.free[0]"),
+    Mutant("survey-mixes-planes", "adverts.py", "Mux(plane == each, found, 0)", "found"),
+    Mutant("weights-located-too-late", "timetable.py", "LOCATE_CYCLES + 2", "1"),
+)
+
+_FULL_GROUPS = (Mutant("absent-id-is-located", "thin_clos.py", "write.address < params.tors", "1"),)
+"""Only where an id lies beyond the last group does this one take the place of a real one."""
+
+_SMALL: dict[str, Any] = {"tors": 7, "planes": 3, "window": 6}
+"""Quick, with an id and a slot out of range, more requesters than places, and a short group."""
+
+DESIGNS = {
+    "qps-tor": Params(**_SMALL),
+    "qps-tor-informed": Params.for_scheduler("qps-tor-informed", **_SMALL),
+    "long-thin": Params.for_scheduler(
+        "qps-tor-informed", message_epochs=3, topology="thin-clos", **_SMALL
+    ),
+    "thin-clos": Params(tors=6, planes=3, window=6, topology="thin-clos"),
+}
+
 MUTANTS = {
-    mutant.name: (scheduler, mutant)
-    for scheduler, mutants in (("qps-tor", _COMMON), ("qps-tor-informed", _INFORMED))
+    mutant.name: (design, mutant)
+    for design, mutants in (
+        ("qps-tor", _COMMON),
+        ("qps-tor-informed", _INFORMED),
+        ("long-thin", _LONG_FIBRES + _THIN_CLOS),
+        ("thin-clos", _FULL_GROUPS),
+    )
     for mutant in mutants
 }
-"""By name, each with the scheduler in which it is planted."""
+"""By name, each with the design in which it is planted."""

@@ -20,6 +20,8 @@ class Peers:
     """That a grant is for the earliest slot that the request offered."""
     latest: bool = False
     """Grant only the latest, which fills the half-window."""
+    slot: int | None = None
+    """Grant this one, whether or not it was offered."""
     wrong_slot: float = 0
     unasked: float = 0
     lost: float = 0
@@ -72,6 +74,8 @@ class Peers:
         random, slots = bench.random, bench.params.request_slots
         if random.random() >= (self.grants if is_asked else self.unasked):
             return None
+        if self.slot is not None:
+            return self.slot
         if not offered or random.random() < self.wrong_slot:
             return random.getrandbits((slots - 1).bit_length())
         choices = [slot for slot in range(slots) if offered >> slot & 1]

@@ -17,7 +17,7 @@ from ..hdl.timetable import cycle_counts, epoch_times
 from .kit import corners
 from .kit.bench import Bench
 from .kit.job import Job
-from .kit.stimulus import QueueUpdate
+from .kit.stimulus import QueueUpdate, rivals
 from .kit.streams import Source
 from .kit.tape import Use
 from .kit.words import Field, join, matching_word, message_word
@@ -29,6 +29,8 @@ COUNTERS = {
     "refused_grant_count": "core.check.refused_count",
 }
 """Each port with its register, in the order of the golden model's Faults."""
+
+KNIFE_EDGE = "the last four bits of a product decide a draw"
 
 
 class Strobe(NamedTuple):
@@ -79,6 +81,7 @@ class SchedulerBench(Bench):
             "a warm start after a cold one": True,
             "a warm start after a warm one": True,
             "a counter wraps around": True,
+            KNIFE_EDGE: params.weight_bits > 10 and len(rivals(params, 0)) > 1,
             "a message is early": params.delay_epochs > 1,
             "a grant answers a request that is not due": params.delay_epochs > 1,
             "back-pressure on m_axis_tx": True,

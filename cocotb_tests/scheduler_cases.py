@@ -2,14 +2,17 @@
 
 from collections import deque
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from ..golden_model.message import EPOCH_BITS, Message
+from ..golden_model.params import WEIGHT_UNIT_BITS
 from ..hdl.layouts import COUNTER_BITS
 from .kit import stimulus
+from .kit.knife_edges import knife_edges
 from .kit.stimulus import LONGEST_QUEUE, QueueUpdate
 from .peers import Peers
-from .scheduler import COUNTERS, SchedulerBench
+from .scheduler import COUNTERS, KNIFE_EDGE, SchedulerBench
 
 FRIENDLY = Peers()
 SILENT = Peers(requests=0, grants=0)
@@ -74,6 +77,21 @@ async def saturated_weights(bench: SchedulerBench) -> None:
     await run(bench, 6, Peers(weight=bench.params.max_weight))
 
 
+async def knife_edge(bench: SchedulerBench) -> None:
+    """Seeds and weights for which the last bits of the generator's product decide a draw."""
+    params, epochs = bench.params, bench.job.setup.epochs
+    tor = max((bench.tor, 0), key=lambda tor: len(stimulus.rivals(params, tor)))
+    dsts = stimulus.rivals(params, tor)
+    edges = knife_edges(params, tor, len(dsts), bench.random) if len(dsts) > 1 else ()
+    for edge in islice(edges, 1 + 4 * epochs // max(params.tors, 8)):
+        await bench.reset(tor, edge.seed)
+        for dst, weight in zip(dsts, edge.weights, strict=False):
+            fill(bench, weight << WEIGHT_UNIT_BITS, [dst])
+        await bench.strobe()
+        await bench.until(lambda: not bench.is_busy)
+        bench.cover([(KNIFE_EDGE, abs(edge.margin) < 16)])
+
+
 async def ties(bench: SchedulerBench) -> None:
     fill(bench, bench.params.threshold_bytes + 1)
     await run(bench, 8, Peers(requests=2 * bench.params.knockout, weight=2, grants=0))
@@ -86,6 +104,10 @@ async def full_windows(bench: SchedulerBench) -> None:
     everything = (1 << params.request_slots) - 1
     greedy = Peers(requests=3 * params.knockout, free=everything, grants=1, latest=True)
     await run(bench, 3 * params.window, greedy)
+    for _ in range(24):
+        booked = int(bench.model.state.sampler.booked[bench.others[0]]) + params.planes
+        fill(bench, booked * params.slot_bytes + bench.random.getrandbits(19), bench.others[:1])
+        await epoch(bench, greedy)
     await run(bench, params.window + 2, SILENT)
 
 
@@ -147,28 +169,53 @@ async def reset(bench: SchedulerBench) -> None:
 async def reset_sweep(bench: SchedulerBench) -> None:
     """One cycle of reset in each cycle of a busy epoch, from that of its strobe on.
 
-    Each cycle has a cold start after a cold one. Large cores get the other three orders in every
-    few cycles only, unless they are given more `epochs`.
+    Each cycle has a cold start after a cold one, and as many as are affordable have the other
+    three orders too.
     """
     params, cycles = bench.params, bench.cycles
-    spacing = max(1, 25 * params.tors // bench.job.setup.epochs)
-    phase = bench.random.randrange(spacing)
     everything = (1 << params.request_slots) - 1
     busy, once = Peers(requests=params.knockout + 1, free=everything, grants=1), 1 / params.tors
     faulty = replace(busy, unasked=once, late=once, repeated=once, malformed=once)
-    for cycle in range(cycles.reopen + params.tors + cycles.counters):
-        for cold_start in (False, False, True, True) if cycle % spacing == phase else (True,):
-            fill(bench, 1_000_000, bench.random.choices(bench.others, k=params.planes))
+    # Grants that nobody asked for show whether the ToR remembers a request from before the reset.
+    eager = replace(busy, unasked=min(1, 4 / params.tors))
+    epoch_cycles = range(cycles.reopen + params.tors + cycles.counters)
+    sample = _affordable(bench, epoch_cycles)
+    for cycle in epoch_cycles:
+        for cold_start in (False, False, True, True) if cycle in sample else (True,):
+            bench.pace(idle=0, back_pressure=0 if cold_start else 0.5)
+            fill(bench, 1_000_000, bench.random.sample(bench.others, min(params.tors - 1, 8)))
             for _ in range(2 * params.delay_epochs - 1):
-                await epoch(bench, busy)
+                await epoch(bench, eager)
             await bench.offer_strobe()
             if cycle:
                 await bench.idle(1)
                 bench.rx.send(faulty.messages(bench))
                 stir(bench, params.tors)
                 await bench.idle(cycle - 1)
+            due_epoch = bench.next_epoch - params.delay_epochs
             await bench.reset(cold_start=cold_start)
+            bench.rx.send(each._replace(epoch=due_epoch) for each in busy.messages(bench)[:1])
     await run(bench, 3, busy)
+
+
+async def reset_twice(bench: SchedulerBench) -> None:
+    """The second reset comes in each cycle of the start-up, which has full tables to clear."""
+    for cycle in _affordable(bench, range(bench.cycles.startup)):
+        fill(bench, 300_000, [bench.others[0], bench.others[-1]])
+        await epoch(bench)
+        fill(bench, LONGEST_QUEUE)
+        await bench.until(lambda: not (bench.is_busy or bench.rx or bench.queue))
+        await bench.idle(2 * bench.cycles.counters)
+        await bench.reset(cold_start=bool(cycle % 2))
+        await bench.idle(cycle)
+        await bench.reset()
+    await epoch(bench)
+
+
+def _affordable(bench: SchedulerBench, cycles: range) -> range:
+    """All of them up to 15 ToRs; above, every few, unless the case is given more `epochs`."""
+    spacing = max(1, 25 * bench.params.tors // bench.job.setup.epochs)
+    return cycles[bench.random.randrange(min(spacing, len(cycles))) :: spacing]
 
 
 async def restart(bench: SchedulerBench) -> None:
@@ -207,6 +254,10 @@ async def bad_grants(bench: SchedulerBench) -> None:
     fill(bench, LONGEST_QUEUE)
     await run(bench, 4, Peers(unasked=0.5))
     await run(bench, 24, Peers(grants=1, wrong_slot=0.7))
+    # The epochs that these book come closer, and are granted again as each slot in turn.
+    await run(bench, 3, Peers(grants=1, latest=True))
+    for slot in reversed(range(bench.params.request_slots - 1)):
+        await run(bench, 2, Peers(grants=1, slot=slot))
 
 
 async def counters(bench: SchedulerBench) -> None:
@@ -327,5 +378,7 @@ CASES = (
     missed_deadline,
     random_traffic,
     hadoop,
+    knife_edge,
+    reset_twice,
     reset_sweep,
 )

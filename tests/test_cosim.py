@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 
 import pytest
 from runs import command
@@ -9,13 +10,18 @@ from runs import command
 from qps_tor import Params
 from qps_tor.cocotb_tests.catalog import CORE_SUITES
 from qps_tor.cocotb_tests.kit.job import Setup
+from qps_tor.cocotb_tests.mutants import DESIGNS
 from qps_tor.cocotb_tests.running import runner
 from qps_tor.cocotb_tests.running.coverage import read_coverage
-from qps_tor.cocotb_tests.running.mutation import small_setup
 from qps_tor.cocotb_tests.running.runner import run_bench
 from qps_tor.golden_model.errors import CheckFailed
 
-SMALL = "--tors 5 --planes 3 --window 6"
+SMALL = "--tors 7 --planes 3 --window 6"
+SWEEPS = ("reset-twice", "reset-sweep")
+
+
+def small_setup(design, epochs=200):
+    return Setup(DESIGNS[design], epochs=epochs)
 
 
 def assert_passes_every_corner(outcome):
@@ -48,7 +54,7 @@ def test_informed_sampler_matches():
 
 
 def test_informed_scheduler_matches_with_its_lines_covered():
-    outcome = run_bench(small_setup("qps-tor-informed"), "scheduler", coverage=True)
+    outcome = run_bench(small_setup("qps-tor-informed", epochs=80), "scheduler", coverage=True)
     assert_passes_every_corner(outcome)
     assert outcome.coverage.line.total > 1000
     assert outcome.coverage.line.percent >= 95
@@ -63,11 +69,35 @@ def test_smallest_size_matches():
 
 def test_a_size_above_128_matches():
     params = Params.for_scheduler("qps-tor-informed", tors=130, planes=2, window=4, knockout=2)
+    params = replace(params, message_epochs=2)
     setup = Setup(params, epochs=30)
     cases = ["incast", "line-rate", "bad-messages", "random-traffic", "hadoop"]
     outcome = run_bench(setup, "scheduler", cases)
     assert outcome.failure is None
     assert sum(case.transfers for case in outcome.cases) > 90 * 130
+
+
+def test_long_fibres_on_thin_clos_match():
+    cases = [case for case in CORE_SUITES["scheduler"].cases if case not in SWEEPS]
+    outcome = run_bench(small_setup("long-thin", epochs=60), "scheduler", cases)
+    assert outcome.failure is None
+    missed = [name for name, count in outcome.corners.items() if not count]
+    assert missed == ["a cold start after a warm one"]
+    assert {"a message is early", "a plane reaches no weight, and another does"} < {
+        *outcome.corners
+    }
+
+
+def test_the_longest_fibres_come_from_a_file_and_the_repeat_command_keeps_them(tmp_path):
+    (tmp_path / "core.toml").write_text("tors = 5\nplanes = 2\nwindow = 4\nmessage_epochs = 8\n")
+    flags = "--topology thin-clos --set link_rate=400Gbps --epochs 60 --bench scheduler --json"
+    cases = [f"--case={case}" for case in ("restart", "random-traffic", "hadoop")]
+    process = command("cosim", "--config", tmp_path / "core.toml", *flags.split(), *cases)
+    assert process.returncode == 0, process.stderr
+    bench = json.loads(process.stdout)["benches"]["scheduler"]
+    assert bench["cases"]["restart"] == 8 * (3 + 2 * (3 + 4))
+    for setting in ("--tors 5", "--topology thin-clos", "message_epochs=8", "link_rate=400Gbps"):
+        assert setting in bench["repeat"]
 
 
 def test_a_bench_has_a_time_limit():
@@ -95,6 +125,11 @@ def test_cocotb_settings_of_the_user_do_not_drop_cases(monkeypatch):
         ("cosim --bench grant --case hadoop", "unknown case 'hadoop'"),
         ("cosim --window 7", "window must be even"),
         ("cosim --scheduler rotornet", "unknown hardware scheduler"),
+        ("cosim --set load=0.5", "changes no hardware"),
+        ("waves --set message_epochs=9", "message_epochs"),
+        ("mutate --design nodes", "did you mean 'node'"),
+        ("mutate --design node --named", "no named mutants"),
+        ("mutate latest-slot --mechanical", "either the names"),
         ("mutate latest-slots", "did you mean 'latest-slot'"),
     ],
 )

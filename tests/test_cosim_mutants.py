@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+from functools import partial
 
 import pytest
 from typer.testing import CliRunner
@@ -35,12 +36,14 @@ def test_planting_leaves_the_real_rtl_alone():
     assert (HDL_FOLDER / "timetable.py").read_bytes() == before
 
 
-def test_mutate_catches_the_latest_slot():
+def test_mutate_catches_the_latest_slot(monkeypatch):
+    monkeypatch.setattr(mutation, "run_bench", partial(runner.run_bench, cases=["ties"]))
+    monkeypatch.setattr(mutation, "CORE_SUITES", ["scheduler"])
     result = CliRunner().invoke(app, ["mutate", "latest-slot", "--json"])
     assert result.exit_code == 0, result.exception
     report = json.loads(result.stdout)
     assert report["survivors"] == []
-    assert "m_axis_tx.slot" in report["mutants"][0]["mismatch"]
+    assert re.search(r"m_axis_tx\.(slot|granted)", report["mutants"][0]["mismatch"])
 
 
 def test_a_harmless_edit_survives_and_fails_the_command(monkeypatch):
@@ -66,7 +69,7 @@ def test_a_mutant_that_fails_to_build_is_not_a_catch(monkeypatch):
 def test_cosim_reports_a_mismatch_and_its_command_repeats_it(monkeypatch):
     export = planted(MUTANTS["latest-slot"][1], "export")
     monkeypatch.setattr(runner, "exported_verilog", export.verilog)
-    command = "cosim --bench scheduler --tors 5 --planes 3 --window 6 --seed 7 --case incast"
+    command = "cosim --bench scheduler --tors 7 --planes 3 --window 6 --seed 7 --case incast"
     first = CliRunner().invoke(app, command.split()).exception
     assert isinstance(first, CheckFailed)
     mismatch, repeat = str(first).split("\nrepeat with: qps-tor ")

@@ -1,5 +1,6 @@
 """A record of a bench's run at the ports, which can be replayed on a netlist."""
 
+import re
 from collections.abc import Container, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -63,3 +64,13 @@ class Recorder:
 
 def is_clock(port: str) -> bool:
     return port == "clk" or port.endswith("_clk")
+
+
+def is_reset(port: str) -> bool:
+    return port == "rst" or port.endswith("_rst")
+
+
+def valid_port(port: str) -> str:
+    """The AXI signal that says when `port` means something, if it is a payload; or else ""."""
+    payload = re.fullmatch(r"(.*_[trb])(data|dest|resp)", port)
+    return f"{payload[1]}valid" if payload else ""
