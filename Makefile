@@ -49,7 +49,7 @@ formal: $(READY) ## Prove the safety properties of both schedulers, on every kin
 	@$(QPS_TOR) formal --every-network --scheduler qps-tor $(ARGS)
 	@$(QPS_TOR) formal --every-network --scheduler qps-tor-informed $(ARGS)
 
-mutate: compiler $(READY) ## Plant bugs in the RTL, and check that the benches catch each
+mutate: compiler $(READY) ## Put named and mechanical bugs into the RTL; the benches must catch each
 	@$(QPS_TOR) mutate $(ARGS)
 
 coverage: compiler $(READY) ## Report line, toggle and functional coverage of the RTL

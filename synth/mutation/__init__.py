@@ -1,0 +1,1 @@
+"""Mechanical mutants: bugs that a seed chooses, and not the authors of the benches."""

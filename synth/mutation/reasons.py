@@ -1,0 +1,138 @@
+"""Why mutants that are neither caught nor proved harmless change no port.
+
+These are arguments, for the sizes in targets.py. A mutant that is listed and caught is an error.
+"""
+
+
+def _by_mutant(*groups: tuple[str, str]) -> dict[str, str]:
+    """Each group is a reason, and names without their "core.". One without a "/" drops a reset."""
+    return {
+        f"core.{name}{'' if '/' in name else '/reset'}": reason
+        for reason, names in groups
+        for name in names.split()
+    }
+
+
+CORE = _by_mutant(
+    (
+        "an empty window's ring of peers may begin anywhere",
+        "hearing.head sending.head slide",
+    ),
+    (
+        "the first strobe loads it, and no message is accepted before that",
+        "asked",
+    ),
+    (
+        "a window's last slot is new in this epoch, so no grant has taken it yet",
+        "hearing.grantable/not2.Y0/const1",
+    ),
+    (
+        "an idle cycle then weighs some destination again, and stores the weight that it had",
+        "sampler.weights_0/and0.A0/const1 sampler.weighed_valid/dff0.D2/const1",
+    ),
+    (
+        "the timer runs on, but starts nothing except in the cycle after a reset",
+        "sampler.generator.startup_cycle/reduce_or0.Y0/const1",
+    ),
+    (
+        "the sampler is ready too soon, with its tables clear, but the scheduler still waits",
+        "sampler.startup_cycle sampler.startup_cycle/dff0.D3/cnot0.D6",
+    ),
+    (
+        "a weight from before the reset is stored ahead of the clearing, which overwrites it",
+        "sampler.backlog.update sampler.backlog.weighed",
+    ),
+    (
+        "it takes cycle 32 for cycle 0, and only from cycle 58 on does that matter",
+        "epoch_from_58/reduce_or0.A5/cnot0.A3",
+    ),
+    (
+        "tree 2 is stored as tree 3, which is spare, and its draw goes there too",
+        "sampler.position_3/dff0.D2/cnot1.D3",
+    ),
+    (
+        "between scans it stores row 0 again, whose weights do not change until the draws are over",
+        "sampler.tree.sums_0/mux0.A21/inv",
+    ),
+)
+
+THIN_CLOS = CORE | _by_mutant(
+    (
+        "one plane reaches a destination, so a message has one good grant at most",
+        "granted_slots_0/mux1.B0/inv",
+    ),
+    (
+        "one plane reaches a destination, so it never has 32 slots booked",
+        "sampler.backlog.change_1_1/mux1.A19/cnot0.A4 sampler.backlog.change_1_1/mux3.S0/const0",
+    ),
+    (
+        "with three groups, the ToR's own place is never the last of its interval",
+        "transmitter.first_dst/mux1.B1/inv",
+    ),
+)
+
+NODE = _by_mutant(
+    (
+        "after rst the node is disabled, which loads the clock anew; nothing uses it until it syncs",
+        "clock.$signal$19 clock.$signal$21 clock.armed clock.before_load clock.cell__payload "
+        "clock.cell_rang clock.cell_rings clock.counting clock.cutoff_rang clock.cutoff_rings "
+        "clock.load clock.loaded clock.sync_at_334 clock.sync_cycle clock.synced "
+        "clock.divider.bits_left clock.divider.done clock.divider.epoch clock.divider.is_last "
+        "clock.divider.offset_ns clock.divider.turn clock.gain.step clock.gain.stepped cold_start "
+        "joining.has_listened joining.restarted clock.cutoff_rang/mux0.B0/const1",
+    ),
+    (
+        "the optics keep every output at zero, and forget that they spoke, until the node runs",
+        "begins optics.speaks optics.starts optics.retunes optics.matching__ready",
+    ),
+    (
+        "this reset lasts hundreds of cycles, in which the register empties; what it feeds is reset",
+        "links.arrives links.counts links.departs links.expects links.judges links.swaps "
+        "links.writes_0 links.writes_1 links.matched_0 links.matched_1 links.matched_2 "
+        "links.hashed_0 links.hashed_1 links.hashed_2 links.hashed_3 links.hashed_4 "
+        "links.hashes_1 links.hashes_2 links.hashes_3 links.hashes_4 hold.is_done hold.judged "
+        "hold.keeps hold.read hold.reading hold.was_running hold.writes sequencer.epoch_at_5 "
+        "sequencer.epoch_at_11 sequencer.epoch_at_49 sequencer.epoch_at_50 "
+        "sequencer.epoch_at_50$12 walk.plane walk.stepping walk.visit__payload walk.visit__valid "
+        "links.hashed_0/mux0.B3/const1",
+    ),
+    (
+        "the epochs in which the node only listens set it before it is used",
+        "hold.count_0 hold.count_1 hold.count_2 hold.count_3 links.matched_usable "
+        "links.rx_0_has_worked links.rx_0_misses links.rx_1_has_worked links.rx_1_misses "
+        "links.rx_2_has_worked links.rx_2_misses links.tx_0_has_worked links.tx_0_misses "
+        "links.tx_1_has_worked links.tx_1_misses links.tx_2_has_worked links.tx_2_misses "
+        "sequencer.is_loaded walk.is_back links.writes_0/mux0.B0/const1",
+    ),
+    (
+        "either inbox may be the first to fill",
+        "links.fills",
+    ),
+    (
+        "at worst it passes a stale length on, or clears one twice; listening refreshes them all",
+        "queues.clears queues.passes queues.passing queues.is_parked queues.updates.r_rdy",
+    ),
+    (
+        "the word means nothing until its valid is set, which also loads it",
+        "registers.bus__rdata registers.bus__rresp registers.bus__bresp",
+    ),
+    (
+        "a toggle serves as well from either value, and a pulse just after rst is ignored",
+        "receiver.crossing_0.arrival.r_toggle receiver.crossing_1.arrival.r_toggle "
+        "receiver.crossing_2.arrival.r_toggle "
+        "receiver.crossing_0.arrival.ff_sync.stage0/dff0.D0/inv",
+    ),
+    (
+        "with three planes a link's turn comes before its next header, so none waits",
+        "receiver.crossing_0.$signal receiver.crossing_1.$signal receiver.crossing_2.$signal "
+        "receiver.crossing_0.$signal/and2.B0/inv receiver.crossing_2.$signal/and2.B0/inv",
+    ),
+    (
+        "bit 4 of the count flips on the way, and the count still ends in the same cycle",
+        "clock.sync_cycle/mux0.Y4/cnot1.Y1",
+    ),
+    (
+        "the FIFO is never full when it is written",
+        "queues.updates.storage/and0.A0/const1",
+    ),
+)
