@@ -73,7 +73,7 @@ THIN_CLOS = CORE | _by_mutant(
 
 NODE = _by_mutant(
     (
-        "after rst the node is disabled, which loads the clock anew; nothing uses it until it syncs",
+        "after rst the node is disabled, which loads the clock anew; it is unused until it syncs",
         "clock.$signal$19 clock.$signal$21 clock.armed clock.before_load clock.cell__payload "
         "clock.cell_rang clock.cell_rings clock.counting clock.cutoff_rang clock.cutoff_rings "
         "clock.load clock.loaded clock.sync_at_334 clock.sync_cycle clock.synced "
@@ -86,7 +86,7 @@ NODE = _by_mutant(
         "begins optics.speaks optics.starts optics.retunes optics.matching__ready",
     ),
     (
-        "this reset lasts hundreds of cycles, in which the register empties; what it feeds is reset",
+        "this reset lasts hundreds of cycles, in which the register empties; its users are reset",
         "links.arrives links.counts links.departs links.expects links.judges links.swaps "
         "links.writes_0 links.writes_1 links.matched_0 links.matched_1 links.matched_2 "
         "links.hashed_0 links.hashed_1 links.hashed_2 links.hashed_3 links.hashed_4 "
