@@ -1,5 +1,5 @@
 # amaranth: UnusedElaboratable=no
-"""What version 1.0 offers to programs. Later versions may add to it, and never take from it."""
+"""What the releases offer to programs. Later ones may add to it, and never take from it."""
 
 import inspect
 import re
@@ -12,38 +12,43 @@ import qps_tor
 from qps_tor import Config, Params, Result, hdl
 from qps_tor.cli.main import app
 
-CORE = "--scheduler --tors --planes --window --knockout"
+CORE = "--scheduler --tors --planes --window --knockout --topology --config --set"
 NETWORK = (
-    f"{CORE} --workload --pattern --load --duration --seed --flows --speedup --backend "
-    "--config --set --json"
+    f"{CORE} --workload --pattern --load --duration --seed --flows --speedup --backend --job --json"
 )
 DISTRIBUTION = "--cdf-format --size-unit --interpolation"
 BENCH = f"{CORE} --seed --epochs --bench --case"
 OUTPUT = "-o --output"
 WORKERS = f"{OUTPUT} -j --jobs --dask"
 FLAGS = {
-    "run": f"{NETWORK} {DISTRIBUTION} --flows-out --hosts-per-tor --flow-format --time-unit",
+    "run": f"{NETWORK} {DISTRIBUTION} --flows-out --hosts-per-tor --flow-format --time-unit "
+    "--report",
     "workload": f"{DISTRIBUTION} --plot --json",
     "crossbar": "--algorithm --pattern --ports --slots --seed --json",
     "sweep": f"{NETWORK} {WORKERS}",
     "report": f"{OUTPUT} --x",
     "paper": f"{WORKERS} --duration --tors --seed --crossbar-slots",
-    "verilog": f"{CORE} {OUTPUT}",
+    "verilog": f"{CORE} {OUTPUT} --part --name",
     "cosim": f"{BENCH} --coverage --json",
     "waves": f"{BENCH} {OUTPUT} --open --no-open",
-    "mutate": "--seed --json",
-    "synth": f"{CORE} --seeds --json",
-    "formal": "--scheduler --quick --json",
+    "mutate": "--seed --json --design --mechanical",
+    "synth": f"{CORE} --seeds --json --part",
+    "formal": "--scheduler --quick --json --topology --config --set --every-network",
+    "bitstream": OUTPUT,
 }
-TARGETS = "help sim test lint verilog waves synth formal mutate coverage paper bench clean"
+TARGETS = (
+    "help sim test lint verilog waves synth formal mutate coverage paper bench clean "
+    "bitstream floors"
+)
 PARAMS = (
     "tors planes window knockout divided weight_bits advert_slots count_pending link_gbps "
     "propagation_ps guard_ps interval_ps slot_ps scheduled_slots control_bytes header_bytes "
-    "piggyback threshold_piggybacks queue_lead_ps"
+    "piggyback threshold_piggybacks queue_lead_ps message_epochs topology rotation"
 )
 # A callable, the arguments that it takes in order, and those that it takes by name alone.
 CALLS = [
     (qps_tor.simulate, "config", "flows_out progress on_warning"),
+    (qps_tor.record, "config", "flows_out progress on_warning"),
     (Config().with_changes, "", "load"),
     (Params, "", PARAMS),
     (Params.for_scheduler, "scheduler", "tors"),
