@@ -8,6 +8,7 @@ from typing import Any
 from ..golden_model.message import EPOCH_BITS, Message
 from ..golden_model.params import WEIGHT_UNIT_BITS
 from ..hdl.layouts import COUNTER_BITS
+from ..hdl.timetable import GENERATOR_STARTUP
 from .kit import stimulus
 from .kit.knife_edges import knife_edges
 from .kit.stimulus import LONGEST_QUEUE, QueueUpdate
@@ -212,6 +213,26 @@ async def reset_twice(bench: SchedulerBench) -> None:
     await epoch(bench)
 
 
+async def aimed_resets(bench: SchedulerBench) -> None:
+    """Where the sweeps need luck: behind a grant on each plane, and as the warm-up ends."""
+    params, cycles = bench.params, bench.cycles
+    for cycle in range(cycles.counters + params.planes):
+        await bench.reset(0)
+        fill(bench, 1_000_000)
+        await run(bench, 2, SILENT)
+        await bench.until(lambda: not (bench.is_busy or bench.rx))
+        await bench.strobe()
+        await bench.idle(cycles.reopen - 1)
+        bench.rx.send(each for each in Peers(grants=1).messages(bench) if any(each.granted))
+        await bench.idle(cycle)
+    for cycle in range(GENERATOR_STARTUP - 3, GENERATOR_STARTUP):
+        await bench.reset(0)
+        await bench.idle(cycle)
+        await bench.reset(0)
+        fill(bench, 1_000_000)
+        await run(bench, 4, SILENT)
+
+
 def _affordable(bench: SchedulerBench, cycles: range) -> range:
     """All of them up to 15 ToRs; above, every few, unless the case is given more `epochs`."""
     spacing = max(1, 25 * bench.params.tors // bench.job.setup.epochs)
@@ -381,4 +402,5 @@ CASES = (
     knife_edge,
     reset_twice,
     reset_sweep,
+    aimed_resets,
 )
