@@ -12,6 +12,7 @@ from qps_tor.golden_model.node.registers import register_map
 from qps_tor.hdl.export import PARTS
 from qps_tor.hdl.export.host import markdown_table
 from qps_tor.hdl.node.timetable import fitted, limits, node_cycles
+from qps_tor.synth.timing import registered_wrapper
 from qps_tor.verilator import find_compiler, run_verilator
 
 TOP = "qps_tor_node"
@@ -111,3 +112,10 @@ def test_a_refusal_writes_nothing(tmp_path):
     result = command("verilog", *flags, "-o", tmp_path / "node")
     assert (result.returncode, list(tmp_path.iterdir())) == (2, [])
     assert "leaves 700 ns; set message_epochs=2" in result.stderr
+
+
+def test_synthesis_registers_each_links_ports_in_its_own_clock():
+    wrapper = registered_wrapper(Params(tors=2, planes=2), "node")
+    in_link_clock = re.findall(r"@\(posedge (rx\d)_clk\) inner_s_axis_(\w+) ", wrapper)
+    ports = [(link, f"{link}_{wire}") for link in ("rx0", "rx1") for wire in ("tvalid", "tdata")]
+    assert in_link_clock == ports
