@@ -273,6 +273,35 @@ async def resets_in_an_epoch(bench: NodeBench) -> None:
     await _traffic(bench, 2)
 
 
+async def every_address(bench: NodeBench) -> None:
+    """Writes to addresses that have no register; then many values of the settings with limits."""
+    host, random = bench.host, bench.random
+    known = {each.address for each in host.map.values()}
+    strays = [address for address in range(0, 1 << ADDRESS_BITS, 4) if address not in known]
+    await host.run(*(host.write(address, 1) for address in strays[:256] + strays[256::7]))
+    for name in ("advance_ns", "lead_ns", "cold_start"):
+        each = host.map[name]
+        values = [each.allowed[-1] + step for step in range(-8, 9)]
+        values += [random.getrandbits(each.bits) for _ in range(64)]
+        values += [1 << random.randrange(WORD_BITS) | 1 << bit for bit in range(WORD_BITS)]
+        await host.run(*(host.write(each.address, value & WORD_MASK) for value in values))
+
+
+async def restart_with_ports_down(bench: NodeBench) -> None:
+    """They count as working at once. Then a reset comes in a slot in which a peer is heard."""
+    params = bench.params
+    await bench.join()
+    bench.peers = Peers(cut_rx={0}, unheard=1)
+    noticed = min(PATIENCE * params.planes // (params.tors - 1), 2 * PATIENCE)
+    await bench.epochs(noticed + 4 * params.delay_epochs + 2)
+    bench.peers, bench.steps = Peers(), True
+    await bench.idle(SETTLE_CYCLES)
+    await bench.host.get("rx_down", "tx_down")
+    await bench.until(lambda: bench.shadow.orders and bench.shadow.orders.hear)
+    await _brief_reset(bench)
+    await bench.reset(RESET_CYCLES)
+
+
 CASES = (
     registers,
     random_traffic,
@@ -286,4 +315,6 @@ CASES = (
     wrong_time,
     resets_on_the_bus,
     resets_in_an_epoch,
+    every_address,
+    restart_with_ports_down,
 )

@@ -98,6 +98,7 @@ NODE = _by_mutant(
     ),
     (
         "the epochs in which the node only listens set it before it is used",
+        "hold.taken hold.$signal "
         "hold.count_0 hold.count_1 hold.count_2 hold.count_3 links.matched_usable "
         "links.rx_0_has_worked links.rx_0_misses links.rx_1_has_worked links.rx_1_misses "
         "links.rx_2_has_worked links.rx_2_misses links.tx_0_has_worked links.tx_0_misses "
