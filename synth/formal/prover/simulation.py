@@ -84,9 +84,14 @@ class PhaseTable:
             return circuit.look_up(self._phase, phases.astype(int).tolist())
 
         broken = [phase_in(self._values.max(axis=1, initial=0) == 0)]
+        # In phase 0, an unreset latch may hold whatever a reset has interrupted, and the runs see
+        # few of those. A guess of its own can then be wrong without taking the other phases along.
+        is_first = np.arange(len(self._values)) == 0
         for latch, seen in zip(self._latches.tolist(), self._values.T, strict=True):
             if _ZERO in seen and _ONE in seen:
-                broken.append(circuit.mux(latch, phase_in(seen == _ZERO), phase_in(seen == _ONE)))
+                for phases in (is_first, ~is_first):
+                    zero, one = (phase_in(phases & (seen == value)) for value in (_ZERO, _ONE))
+                    broken.append(circuit.mux(latch, zero, one))
         return broken
 
 
