@@ -191,5 +191,5 @@ def test_paper_writes_every_output(tmp_path):
     assert (tmp_path / "tail.png").read_bytes().startswith(b"\x89PNG")
     verdicts = [each for tag, each in Tags(tmp_path / "report.html").tags if tag == "td" and each]
     assert len(verdicts) == 32
-    # 5 series, 3 workloads and 9 loads; 9 ablations; 8 of NegotiaToR's own; a header.
-    assert len((tmp_path / "results.csv").read_text().splitlines()) == 135 + 9 + 8 + 1
+    # 5 series, 3 workloads and 9 loads; 9 ablations; 8 of NegotiaToR's own per topology; a header.
+    assert len((tmp_path / "results.csv").read_text().splitlines()) == 135 + 9 + 2 * 8 + 1
