@@ -77,8 +77,9 @@ def _has_long_fibres(params: Params) -> bool:
 
 
 def _small_network(core: Params) -> Sizes:
-    """Thin-clos needs a second plane to have a second group."""
-    return _SMALL | {"tors": 3, "planes": 2 if _is_thin_clos(core) else 1, "window": 4}
+    """Thin-clos needs two whole groups, or its ToRs could not all send at once."""
+    tors, planes = (4, 2) if _is_thin_clos(core) else (3, 1)
+    return _SMALL | {"tors": tors, "planes": planes, "window": 4}
 
 
 def _large_network(core: Params) -> Sizes:
