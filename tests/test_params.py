@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 from qps_tor import InputError, Params
 from qps_tor.golden_model.message import Message, message_bits, pack, unpack
+from qps_tor.golden_model.rotornet import predefined_peer, rotor_rules
 from qps_tor.golden_model.topology import TOPOLOGIES
 
 
@@ -92,3 +93,18 @@ def test_thin_clos_by_hand():
     # Member 5 of group 2 meets member 1 of group 1 after 12 intervals, on plane 7.
     assert (params.intervals, params.wiring.link(37, 17)) == (16, (12, 7))
     assert Params(tors=5, planes=2, topology="thin-clos").wiring.predefined_order(1) == [4, 2, 0, 3]
+
+
+@given(st.integers(2, 40), st.integers(1, 9))
+def test_rotornet_follows_the_parallel_networks_links(tors, planes):
+    params = Params(tors=tors, planes=planes)
+    rules, wiring = rotor_rules(params), params.wiring
+    links = [
+        (src, dst, interval, plane)
+        for src in range(tors)
+        for interval in range(params.intervals)
+        for plane in range(planes)
+        if (dst := predefined_peer(rules, src, interval, plane)) != src
+    ]
+    assert len(links) == len({link[:2] for link in links}) == tors * (tors - 1)
+    assert all(wiring.link(*link[:2]) == link[2:] for link in links)
