@@ -10,13 +10,11 @@ import numpy as np
 from ...golden_model.arrays import Ints, Records
 from ..jit import Stage, call, inlined, kernel
 from ..traffic.flows import NEVER
-from .queues import ADMITTED, DELIVERED_BYTES, SPARE, UNREAD, live_flows
+from .queues import ADMITTED, DELIVERED_BYTES, READ_FLOWS, SPARE, UNREAD, live_flows
+from .search import count_until
 
 STALL_EPOCHS = 4096
 """With no arrival to come, a run ends after so many epochs in which nothing was delivered."""
-
-READ_FLOWS = 1 << 16
-"""The loop returns once so many finished flows wait to be read."""
 
 GOES_ON, FINISHED, NEEDS_FLOWS, NEEDS_PLACES, OVERLOADED, CONFLICT = range(6)
 """Why the loop returned."""
@@ -130,16 +128,6 @@ def next_start_ps(clock: Clock, state: Any) -> int:
     if state["admitted"] < len(clock.starts_ps):
         start_ps = clock.starts_ps[state["admitted"]]
     return min(start_ps if start_ps < state["arrivals_end_ps"] else NEVER, state["job_start_ps"])
-
-
-@inlined
-def count_until(times_ps: Ints, time_ps: int) -> int:
-    """How many of the sorted `times_ps` are at or before `time_ps`."""
-    low, high = 0, len(times_ps)
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if times_ps[middle] <= time_ps else (low, middle)
-    return low
 
 
 @inlined

@@ -23,8 +23,8 @@ from ..traffic.jobs.engine import (
     deliver,
 )
 from ..traffic.jobs.run import JobRun
-from .clock import count_until
 from .queues import ADMITTED, UNREAD, Queues
+from .search import count_until
 
 _MERGED_FLOWS = 1024
 _PATIENCE_BOUNDS, _PATIENCE_PS = 100, 30 * 10**9

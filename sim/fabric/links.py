@@ -15,9 +15,9 @@ from ...golden_model.links import LinkRules, may_use, rotated, rotation, select
 from ...golden_model.params import Params
 from ..control.interface import Conditions, healthy_conditions
 from ..jit import Stage, inlined, kernel, nothing
-from .clock import count_until
 from .detection import NOT_YET, Detection, new_detection, pass_headers, strobe, working_ports
 from .failures import Faults, Outages, plan_outages
+from .search import count_until
 
 CLOSED = -1
 _LOSS_STREAM = 2

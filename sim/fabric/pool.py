@@ -9,7 +9,6 @@ from ...golden_model.arrays import Records
 from ...golden_model.errors import InputError
 from ...processes import usable_memory_bytes
 from ..traffic.flows import NEVER
-from .clock import READ_FLOWS
 from .leftovers import abandon_flows
 from .queues import (
     ADMITTED,
@@ -22,6 +21,7 @@ from .queues import (
     FLOW,
     PIECE,
     READ,
+    READ_FLOWS,
     SPARE,
     UNREAD,
     Backlog,

@@ -45,6 +45,8 @@ COUNTS = 8
 SPARE, ADMITTED, UNREAD, READ = range(4)
 DELIVERED_BYTES, ADMITTED_BYTES, PIGGYBACKED_BYTES, RELAYED_BYTES = range(4, COUNTS)
 """Indices into `Queues.counts`. A finished flow is first unread, and then read."""
+READ_FLOWS = 1 << 16
+"""The epoch loop returns once so many finished flows wait to be read."""
 
 
 class Queues(NamedTuple):
