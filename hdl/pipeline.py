@@ -35,6 +35,11 @@ def flag(m: Module, name: str, value: Value, *, cycles: int = 1) -> Value:
     return stages[-1]
 
 
+def signals(*names: str) -> list[Signal]:
+    """A bit for each name. In a tuple, Amaranth would find the name of the last one only."""
+    return [Signal(name=name) for name in names]
+
+
 def wire(m: Module, name: str, value: Value) -> Value:
     """`value` under a name. Amaranth writes an expression out again for each of its uses."""
     signal = Signal(value.shape(), name=name)
@@ -64,6 +69,15 @@ def pick(index: Value, choices: Sequence[Value | ValueCastable]) -> Value:
 def merge(selected: Sequence[Value], choices: Sequence[Value]) -> Value:
     """The OR of the choices that are selected."""
     return reduce(or_, (Mux(bit, choice, 0) for bit, choice in zip(selected, choices, strict=True)))
+
+
+def merge_in_groups(
+    m: Module, name: str, selected: Sequence[Value], choices: Sequence[Value], size: int
+) -> Value:
+    """Like `merge`, a cycle later: each `size` choices are merged into a register first."""
+    groups = [slice(first, first + size) for first in range(0, len(choices), size)]
+    merged = (merge(selected[group], choices[group]) for group in groups)
+    return reduce(or_, (register(m, f"{name}_{n}", each) for n, each in enumerate(merged)))
 
 
 class Write(NamedTuple):

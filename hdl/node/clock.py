@@ -5,7 +5,7 @@ from amaranth.lib.wiring import Component, In, Out
 
 from ...golden_model.message import EPOCH_BITS
 from ...golden_model.node.clock import STEP_NS, Schedule
-from ..pipeline import Timeline, flag, register
+from ..pipeline import Timeline, flag, register, signals
 from . import layouts
 from .time_of_day import DIVIDE_CYCLES, GAIN_CYCLES, TIME_OF_DAY, EpochDivider, TimeGain
 
@@ -93,10 +93,11 @@ class Clock(Component):
 
     def _epochs(self, m: Module, now: Value, divider: EpochDivider, load: Value) -> Value:
         """Start at the last cutoff before the restart, and skip those that have passed since."""
-        cutoff_at, coming = Signal(self._bits, reset_less=True), Signal(EPOCH_BITS, reset_less=True)
+        cutoff_at = Signal(self._bits, reset_less=True)
+        coming = Signal(EPOCH_BITS, reset_less=True)
         ahead = register(m, "ahead", self.advance_ns + self.lead_ns)
         since = register(m, "since", divider.offset_ns + ahead)
-        divided, placed, armed = Signal(), Signal(), Signal()
+        divided, placed, armed = signals("divided", "placed", "armed")
         rings = self._alarm(m, "cutoff", now, cutoff_at, armed)
         m.d.sync += divided.eq(divider.done), placed.eq(divided), armed.eq(armed | placed)
         with m.If(divided):
@@ -121,7 +122,7 @@ class Clock(Component):
         rings = self._alarm(m, "cell", now, cell_at, flag(m, "counting", self.synced))
         last = Mux(cell.scheduled, schedule.slots - 1, schedule.intervals - 1)
         ends_phase = register(m, "ends_phase", cell.number == last)
-        length = Mux(cell.scheduled, schedule.slot_ns, schedule.interval_ns)
+        length = register(m, "length", Mux(cell.scheduled, schedule.slot_ns, schedule.interval_ns))
         with m.If(~self.synced):
             m.d.sync += cell_at.eq(cutoff_at + self.lead_ns), cell.eq(0), cell.opens_phase.eq(1)
         with m.Elif(rings):

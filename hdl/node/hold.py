@@ -6,7 +6,7 @@ from amaranth.lib.wiring import Component, In, Out
 
 from ...golden_model.message import EPOCH_BITS
 from ...golden_model.params import Params
-from ..pipeline import flag, pick, register
+from ..pipeline import flag, pick, register, signals
 from . import layouts
 
 _STORE_CYCLES = 4
@@ -52,7 +52,7 @@ class Hold(Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         delay, header = self._params.delay_epochs, register(m, "header", self.header.p)
-        is_open, knows_epoch = Signal(), Signal()
+        is_open, knows_epoch = signals("is_open", "knows_epoch")
         m.d.sync += [
             is_open.eq((is_open | self.open) & ~self.close),
             knows_epoch.eq(knows_epoch | self.close),
@@ -60,18 +60,20 @@ class Hold(Component):
         coming = (self.epoch + 1 - delay)[:EPOCH_BITS]
         due_epoch = register(m, "due_epoch", coming, enable=self.close)
         intact = self.header.valid & ~self.damaged
-        judged = flag(m, "judged", intact & knows_epoch)
+        # No reset from here to `untimely`: a header that came just before a restart still counts.
+        judged = register(m, "judged", intact & knows_epoch)
         if delay == 1:
             is_due = is_open & (self.header.p.message.epoch == due_epoch)
             m.d.sync += self.due.valid.eq(intact & is_due & self.running)
-            m.d.sync += self.untimely.eq(judged & ~register(m, "is_due", is_due))
+            drops = judged & ~register(m, "is_due", is_due)
             m.d.comb += self.due.p.eq(header)
         else:
             wait = register(m, "wait", (self.header.p.message.epoch - due_epoch)[:EPOCH_BITS])
             is_timely = (wait[delay.bit_length() :] == 0) & (wait[: delay.bit_length()] < delay)
             keeps = flag(m, "keeps", judged & is_timely & flag(m, "was_running", self.running))
             overflows = self._store(m, keeps, register(m, "kept", header), due_epoch, is_open)
-            m.d.sync += self.untimely.eq((judged & ~is_timely) | overflows)
+            drops = (judged & ~is_timely) | overflows
+        m.d.comb += self.untimely.eq(register(m, "dropped", drops))
         return m
 
     def _store(self, m: Module, keeps: Value, header: Value, due: Value, is_open: Value) -> Value:

@@ -9,7 +9,7 @@ from amaranth.lib.wiring import Component, In, Out, connect, flipped
 from ...golden_model.node.clock import Schedule
 from ...golden_model.node.registers import Event, register_map
 from ...golden_model.params import Params
-from ..pipeline import Timeline, flag, register
+from ..pipeline import Timeline, flag, register, signals
 from ..scheduler import Scheduler
 from . import layouts
 from .clock import Clock
@@ -109,7 +109,7 @@ class Node(Component):
         timeline = Timeline(m, "epoch", cutoff, max(times.walk, times.open))
         close, strobe = timeline.at(times.close), timeline.at(times.strobe)
         number = register(m, "number", clock.cutoff.p, enable=cutoff)
-        has_begun, is_loaded = Signal(), Signal()
+        has_begun, is_loaded = signals("has_begun", "is_loaded")
         interval = clock.cell.valid & ~cell.scheduled & has_begun
         is_last = register(m, "is_last", cell.number == params.intervals - 1)
         m.d.comb += [
@@ -210,7 +210,7 @@ class Node(Component):
             Event.LOCKED: self.locked & ~was_locked,
             Event.UNLOCKED: was_locked & ~self.locked,
             Event.TIME_STEP: parts.clock.stepped & parts.registers.settings.enable,
-            Event.MISSED_EPOCH: missed & ~parts.joining.restart & ~parts.joining.forget,
+            Event.MISSED_EPOCH: missed,
             Event.PORT_CHANGE: down != register(m, "was_down", down),
             Event.DAMAGED: damaged,
             Event.UNTIMELY: parts.hold.untimely,

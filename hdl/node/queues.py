@@ -52,7 +52,8 @@ class Queues(Component):
         m = Module()
         tors, enqueue, dequeue = self._params.tors, self.enqueue, self.dequeue
         refresh, clearing = self.refresh, self._clearing(m)
-        busy, passing = Signal(init=1), Signal()
+        busy = Signal(init=1)
+        passing = Signal()
         own_dst = register(m, "own_dst", Mux(clearing.active, clearing.index, refresh.p.dst))
         m.d.sync += [
             busy.eq(clearing.active | refresh.valid),
@@ -83,7 +84,8 @@ class Queues(Component):
 
     def _clearing(self, m: Module) -> Sweep:
         """Every id in turn, after a reset."""
-        active, index = Signal(init=1), Signal(self._params.id_bits)
+        active = Signal(init=1)
+        index = Signal(self._params.id_bits)
         with m.If(active):
             m.d.sync += index.eq(index + 1), active.eq(~index.all())
         return Sweep(active, index)

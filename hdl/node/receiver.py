@@ -6,14 +6,14 @@ from amaranth.lib.cdc import PulseSynchronizer
 from amaranth.lib.wiring import Component, In, Out
 
 from ...golden_model.params import Params
-from ..pipeline import flag, merge, register
+from ..pipeline import flag, merge_in_groups, register, signals
 from . import layouts
 from .crc import crc
 
 CROSSING_CYCLES = 4
 """From the link's clock edge to the copy in the node's clock, with the wait for the first edge."""
 
-CHECK_CYCLES = 3
+CHECK_CYCLES = 4
 """From a link's turn to `header`."""
 
 
@@ -43,7 +43,7 @@ class Crossing(Component):
         with m.If(self.link.valid):
             m.d[self._domain] += held.eq(self.link.p)
         m.submodules.arrival = arrival = PulseSynchronizer(self._domain, "sync")
-        waiting, copies = Signal(), Signal()
+        waiting, copies = signals("waiting", "copies")
         # A reset clears only this side's copy of the toggle, which may look like an arrival.
         pending = (arrival.o & flag(m, "is_awake", Const(1))) | waiting
         stays = copies | (self.header.valid & ~self.header.ready)
@@ -92,11 +92,11 @@ class Receiver(Component):
             ]
             valids.append(crossing.header.valid)
             words.append(crossing.header.p)
-        word = layout(register(m, "word", merge(turn, words)))
+        word = layout(register(m, "word", merge_in_groups(m, "pair", turn, words, 2)))
         difference = crc(m, Cat(word.header, word.padding), word.crc)
         m.d.comb += [
             self.header.valid.eq(flag(m, "valid", (turn & Cat(valids)).any(), cycles=CHECK_CYCLES)),
-            self.header.p.eq(register(m, "header", word.header, cycles=CHECK_CYCLES - 1)),
+            self.header.p.eq(register(m, "header", word.header, cycles=2)),
             self.plane.eq(turn.rotate_right(CHECK_CYCLES)),
             self.damaged.eq(register(m, "difference", difference).any()),
         ]

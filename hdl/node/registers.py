@@ -4,8 +4,8 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import Component, In, Out, Signature
 
-from ...golden_model.node.registers import ALL_BYTES, WORD_BITS, Kind, Register, Response
-from ..pipeline import exceeds, flag, merge, register
+from ...golden_model.node.registers import ALL_BYTES, Kind, Register, Response
+from ..pipeline import exceeds, flag, merge_in_groups, register
 from .layouts import AXI_LITE
 
 WRITE_CYCLES = 4
@@ -70,7 +70,7 @@ class Registers(Component):
         return register(m, name, Cat(word == each.address >> 2 for each in self._registers))
 
     def _write(self, m: Module, values: dict[str, Value]) -> None:
-        bus, is_busy = self.bus, Signal()
+        bus, is_busy = self.bus, Signal(name="is_writing")
         starts = bus.awvalid & bus.wvalid & ~is_busy
         answers = flag(m, "answers_write", bus.awready, cycles=WRITE_CYCLES - 1)
         m.d.comb += bus.wready.eq(bus.awready)
@@ -100,7 +100,7 @@ class Registers(Component):
             m.d.sync += bus.bresp.eq(Mux(Cat(stores).any(), Response.OKAY, refusal))
 
     def _read(self, m: Module, values: dict[str, Value]) -> None:
-        bus, is_busy = self.bus, Signal()
+        bus, is_busy = self.bus, Signal(name="is_reading")
         starts = bus.arvalid & ~is_busy
         answers = flag(m, "answers_read", bus.arready, cycles=READ_CYCLES - 1)
         m.d.sync += [
@@ -109,10 +109,7 @@ class Registers(Component):
             bus.rvalid.eq(answers | (bus.rvalid & ~bus.rready)),
         ]
         chosen, words = self._decode(m, "read", bus.araddr), list(values.values())
-        data: Value = Const(0, WORD_BITS)
-        for first in range(0, len(words), _GROUP):
-            group = slice(first, first + _GROUP)
-            data |= register(m, f"group_{first}", merge(chosen[group], words[group]))
+        data = merge_in_groups(m, "group", chosen, words, _GROUP)
         exists = register(m, "is_readable", chosen.any())
         with m.If(answers):
             m.d.sync += (

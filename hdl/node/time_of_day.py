@@ -65,7 +65,8 @@ class EpochDivider(Component):
         m = Module()
         epoch, offset = self.epoch, self.offset_ns
         second_epochs, second_offset = divmod(SECOND_NS, self._epoch_ns)
-        seconds, ns = Signal(SECONDS_BITS, reset_less=True), Signal(SECONDS_BITS, reset_less=True)
+        seconds = Signal(SECONDS_BITS, reset_less=True)
+        ns = Signal(SECONDS_BITS, reset_less=True)
         bits_left = Signal(range(SECONDS_BITS))
         # Each bit takes one doubling, and then two subtractions of two cycles.
         turn = Signal(_CYCLES_PER_BIT)

@@ -32,7 +32,8 @@ class Walk(Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        params, steps, plane = self._params, Signal(), Signal.like(self.visit.p.plane)
+        params, steps = self._params, Signal()
+        plane = Signal.like(self.visit.p.plane)
         stepping = Signal(params.planes)
         m.d.sync += [
             stepping.eq(Cat(self.go, stepping)),
