@@ -144,6 +144,14 @@ class NodeBench(Bench):
     def send(self, plane: int, word: int, cycles: int = 0) -> None:
         insort(self._links[plane], (self.age + cycles, word), key=lambda item: item[0])
 
+    def send_untimely(self, cycles: int) -> None:
+        """For so long, each link carries intact headers of an epoch that is far off."""
+        far_off = self.epoch + EPOCH_MASK // 2
+        _, _, word = next(self.peers.words(self.params, self.random, 0, far_off, {}))
+        for plane in range(self.params.planes):
+            for cycle in range(0, cycles, self.cycles.interval):
+                self.send(plane, word, cycle)
+
     def fill(self, dst: int, size: int) -> None:
         self.enqueue.send([(dst, size)])
 
@@ -187,8 +195,6 @@ class NodeBench(Bench):
     def observe(self) -> None:
         shadow = self.shadow
         shadow.begin_cycle(self.time_ns, self._step)
-        if shadow.restart_cycle == shadow.cycle and shadow.is_enabled:
-            self._links = [[] for _ in self._links]
         self._check_cell(shadow.orders, shadow.begins_cell)
         self._check_irq()
         self.host.observe(shadow)

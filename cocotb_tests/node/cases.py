@@ -13,6 +13,7 @@ from .bench import COUNTERS, SETTLE_CYCLES, NodeBench
 from .peers import Peers
 
 _LARGEST_EVENT = (1 << EVENT_BITS) - 1
+_SLOW_CLOCK_PS = CLOCK_PS * 11 // 10
 
 
 def _arrivals(bench: NodeBench) -> None:
@@ -92,6 +93,8 @@ async def bad_headers(bench: NodeBench) -> None:
         _lay_fibres(bench)
         await _traffic(bench, _some(bench, 24))
         await bench.check_registers()
+        for name in COUNTERS:
+            _preload(bench, name, bench.random.getrandbits(WORD_BITS))
     bench.peers = Peers(repeated=0.8)
     await _traffic(bench, 4 * bench.params.delay_epochs)
 
@@ -112,6 +115,12 @@ async def deadline(bench: NodeBench) -> None:
         bench.fibre_cycles = [longest + late] * params.planes
         await _traffic(bench, 1)
     await _traffic(bench, 2 * params.delay_epochs)
+    if params.delay_epochs > 1:
+        # Headers that are as early as can be, for each of the hold's bins.
+        bench.peers = Peers(ahead=params.delay_epochs)
+        for late in (1, params.planes):
+            bench.fibre_cycles = [longest + late] * params.planes
+            await _traffic(bench, 3 * params.delay_epochs)
 
 
 async def queue_events(bench: NodeBench) -> None:
@@ -160,7 +169,9 @@ async def failures(bench: NodeBench) -> None:
         (Peers(cut_rx=set(planes[:1]), unheard=1), noticed + round_trip),
     ):
         bench.peers = peers
-        await _traffic(bench, epochs)
+        for _ in range(epochs):
+            _lay_fibres(bench)
+            await _traffic(bench, 1)
         await bench.check_registers()
     # A restart forgets it all.
     bench.peers, bench.steps = Peers(), True
@@ -202,12 +213,33 @@ async def repeated_steps(bench: NodeBench) -> None:
     await bench.until_locked()
 
 
+async def steps_amid_faults(bench: NodeBench) -> None:
+    """A step comes in each cycle among untimely headers, and then around a missed epoch."""
+    lead_cycles = bench.values["lead_ns"] // CYCLE_NS
+    await bench.host.set(enable=1)
+    for cycles in range(bench.cycles.interval):
+        await bench.epochs(1)
+        bench.send_untimely(bench.shadow.sync_cycles + 2 * lead_cycles)
+        await bench.idle(SETTLE_CYCLES + cycles)
+        bench.steps = True
+        await bench.idle(SETTLE_CYCLES)
+    await bench.check_registers()
+    bench.period_ps = _SLOW_CLOCK_PS
+    miss = lead_cycles * CLOCK_PS // _SLOW_CLOCK_PS - bench.shadow.times.close
+    for cycles in range(miss - bench.cycles.silence - 3, miss):
+        await bench.epochs(1)
+        await bench.idle(cycles)
+        bench.steps = True
+        await bench.idle(SETTLE_CYCLES)
+    bench.period_ps = CLOCK_PS
+
+
 async def slow_clock(bench: NodeBench) -> None:
     """At the least lead the node misses its epoch, and at the longest it keeps up."""
     await bench.join()
     await _traffic(bench, 1)
     await bench.until(lambda: bench.shadow.orders and bench.shadow.orders.cell.scheduled)
-    bench.period_ps = CLOCK_PS * 11 // 10
+    bench.period_ps = _SLOW_CLOCK_PS
     await bench.until(lambda: not bench.shadow.orders)
     bench.period_ps = CLOCK_PS
     await bench.until_locked()
@@ -246,11 +278,12 @@ async def resets_on_the_bus(bench: NodeBench) -> None:
             await host.get(each.name)
     for cycles in range(bench.cycles.interval):
         await host.set(irq_enable=Event.QUEUE_ERROR, enable=1)
+        bench.period_ps = -CLOCK_PS
+        await bench.idle(SETTLE_CYCLES)
         bench.dequeue.send([(0, 1)] * 100)
         for plane in 3 * list(range(bench.params.planes)):
             bench.send(plane, random.getrandbits(32), random.randrange(3))
-        bench.period_ps = -CLOCK_PS
-        await bench.idle(2 * bench.cycles.interval + cycles)
+        await bench.idle(bench.cycles.interval + cycles)
         bench.period_ps = CLOCK_PS
         await _brief_reset(bench)
         await host.get("received", "damaged", "queue_errors", "time_steps")
@@ -298,8 +331,12 @@ async def restart_with_ports_down(bench: NodeBench) -> None:
     await bench.idle(SETTLE_CYCLES)
     await bench.host.get("rx_down", "tx_down")
     await bench.until(lambda: bench.shadow.orders and bench.shadow.orders.hear)
+    bench.enqueue.send([(0, 1)] * 100)
+    await bench.idle(SETTLE_CYCLES)
     await _brief_reset(bench)
-    await bench.reset(RESET_CYCLES)
+    await bench.host.get("events")
+    await bench.join()
+    await _traffic(bench, params.window)
 
 
 CASES = (
@@ -311,6 +348,7 @@ CASES = (
     failures,
     time_steps,
     repeated_steps,
+    steps_amid_faults,
     slow_clock,
     wrong_time,
     resets_on_the_bus,

@@ -26,6 +26,8 @@ class Peers:
     """That a peer has missed the node's header."""
     ailing: float = 0
     """That a peer calls some of its ports down."""
+    ahead: int = 0
+    """By so many epochs their clocks are ahead."""
     cut_rx: set[int] = field(default_factory=set)
     cut_tx: set[int] = field(default_factory=set)
     dead: set[int] = field(default_factory=set)
@@ -37,7 +39,7 @@ class Peers:
 
         `heard` has the headers of `tor` that these answer, by peer.
         """
-        rules = link_rules(params)
+        rules, stamp = link_rules(params), (epoch + self.ahead) & EPOCH_MASK
         others = [src for src in range(params.tors) if src != tor and src not in self.dead]
         for src, weight in zip(others, stimulus.weights(params, random, len(others)), strict=True):
             interval, plane = params.wiring.link(src, tor)
@@ -48,7 +50,7 @@ class Peers:
             message = self._message(params, random, asking)
             ports = (1 << params.planes) - 1
             ports &= random.getrandbits(params.planes) if random.random() < self.ailing else -1
-            message = message._replace(src=src, epoch=epoch & EPOCH_MASK, weight=weight)
+            message = message._replace(src=src, epoch=stamp, weight=weight)
             header = Header(message, ports, src not in heard or random.random() < self.unheard)
             for word in self._copies(params, random, tor, header):
                 yield interval, plane, word
