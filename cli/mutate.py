@@ -22,7 +22,7 @@ def mutate(
     names: Annotated[list[str] | None, Argument(help="Only these named mutants.")] = None,
     design: Annotated[
         list[str] | None,
-        Option(help="Only this design, or node. Repeatable.", show_default="the core's"),
+        Option(help="Only this design. Repeatable.", show_default="all"),
     ] = None,
     mechanical: Annotated[
         bool | None,
@@ -44,7 +44,7 @@ def mutate(
             raise unknown_name("design", name, known)
     if names and (design or mechanical):
         raise InputError("give either the names of mutants, or --design and --mechanical")
-    chosen = design or DESIGNS
+    chosen = design or known
     named = names or [name for name, (home, _) in MUTANTS.items() if home in chosen]
     designs = [name for name in TARGETS if name in chosen]
     if mechanical:

@@ -33,6 +33,14 @@ def _lay_fibres(bench: NodeBench) -> None:
     bench.fibre_cycles = [bench.random.randint(0, longest) for _ in bench.fibre_cycles]
 
 
+def _longest_fibre(bench: NodeBench) -> int:
+    """The cycles with which the last interval's headers only just count."""
+    params, schedule, cycles = bench.params, bench.schedule, bench.cycles
+    last_ns = (params.intervals - 1) * schedule.interval_ns + bench.values["lead_ns"]
+    longest = (params.delay_epochs * schedule.epoch_ns - last_ns) // CYCLE_NS - cycles.output
+    return longest + bench.shadow.times.strobe - cycles.receive
+
+
 def _some(bench: NodeBench, share: int) -> int:
     """A share of the epochs asked for, but enough for a grant to be used."""
     return max(bench.job.setup.epochs // share, 4 * bench.params.delay_epochs)
@@ -106,11 +114,9 @@ def _preload(bench: NodeBench, counter: str, value: int) -> None:
 
 async def deadline(bench: NodeBench) -> None:
     """The last interval's headers come in each cycle around the last that counts."""
-    params, schedule, cycles = bench.params, bench.schedule, bench.cycles
+    params = bench.params
     await bench.join()
-    last_ns = (params.intervals - 1) * schedule.interval_ns + bench.values["lead_ns"]
-    longest = (params.delay_epochs * schedule.epoch_ns - last_ns) // CYCLE_NS - cycles.output
-    longest += bench.shadow.times.strobe - cycles.receive
+    longest = _longest_fibre(bench)
     for late in range(-1, params.planes + 2):
         bench.fibre_cycles = [longest + late] * params.planes
         await _traffic(bench, 1)
@@ -145,6 +151,21 @@ async def queue_events(bench: NodeBench) -> None:
         bench.dequeue.pause = 0
         source.send([(dst, _LARGEST_EVENT)] * events)
         await bench.epochs(2)
+
+
+async def grants_amid_events(bench: NodeBench) -> None:
+    """Each grant holds up the queues' updates, so these come late, while events pour in."""
+    params, random = bench.params, bench.random
+    await bench.join()
+
+    def flood() -> None:
+        bench.enqueue.pause = random.choice((0, 0.4))
+        earlier = random.randrange(SETTLE_CYCLES)
+        bench.fibre_cycles = [max(0, _longest_fibre(bench) - earlier)] * params.planes
+        for _ in range(bench.schedule.epoch_ns // CYCLE_NS - len(bench.enqueue)):
+            bench.fill(random.randrange(params.tors), random.getrandbits(12))
+
+    await bench.epochs(_some(bench, 1), flood)
 
 
 async def failures(bench: NodeBench) -> None:
@@ -345,6 +366,7 @@ CASES = (
     bad_headers,
     deadline,
     queue_events,
+    grants_amid_events,
     failures,
     time_steps,
     repeated_steps,

@@ -18,12 +18,18 @@ _PARAMETERS = (
     "intervals",
     "slot_bytes",
     "threshold_bytes",
+    "scheduled_slots",
+    "epoch_ps",
+    "interval_ps",
+    "guard_ps",
+    "slot_ps",
 )
 
 _EXPLANATION = """\
 //
 // A field is port[x_OFFSET +: x_WIDTH]. One with an x_COUNT stands that many times, as a rule once
 // for each plane, and number i is port[x_OFFSET + i * x_STRIDE +: x_WIDTH]. A width may be 0.
+// SLOT_BYTES is what one booking is worth: a plane for all SCHEDULED_SLOTS of an epoch.
 """
 
 

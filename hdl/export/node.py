@@ -41,6 +41,8 @@ def _notes(params: Params) -> list[str]:
     if fibres_alone.delay_epochs < params.delay_epochs and not limits(fibres_alone).lead_ns:
         notes.append(f"built for message_epochs={params.delay_epochs}, since")
         notes.append(f"  {missed_deadline(fibres_alone)}")
+    elif params.delay_epochs > 1:
+        notes.append(f"built for message_epochs={params.delay_epochs}")
     return notes
 
 

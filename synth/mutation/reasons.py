@@ -74,7 +74,7 @@ THIN_CLOS = CORE | _by_mutant(
 NODE = _by_mutant(
     (
         "after rst the node is disabled, which loads the clock anew; it is unused until it syncs",
-        "clock.$signal$19 clock.$signal$21 clock.armed clock.before_load clock.cell__payload "
+        "clock.divided clock.placed clock.armed clock.before_load clock.cell__payload "
         "clock.cell_rang clock.cell_rings clock.counting clock.cutoff_rang clock.cutoff_rings "
         "clock.load clock.loaded clock.sync_at_334 clock.sync_cycle clock.synced "
         "clock.divider.bits_left clock.divider.done clock.divider.epoch clock.divider.is_last "
@@ -90,7 +90,7 @@ NODE = _by_mutant(
         "links.arrives links.counts links.departs links.expects links.judges links.swaps "
         "links.writes_0 links.writes_1 links.matched_0 links.matched_1 links.matched_2 "
         "links.hashed_0 links.hashed_1 links.hashed_2 links.hashed_3 links.hashed_4 "
-        "links.hashes_1 links.hashes_2 links.hashes_3 links.hashes_4 hold.is_done hold.judged "
+        "links.hashes_1 links.hashes_2 links.hashes_3 links.hashes_4 hold.is_done "
         "hold.keeps hold.read hold.reading hold.was_running hold.writes sequencer.epoch_at_5 "
         "sequencer.epoch_at_11 sequencer.epoch_at_49 sequencer.epoch_at_50 "
         "sequencer.epoch_at_50$12 walk.plane walk.stepping walk.visit__payload walk.visit__valid "
@@ -98,12 +98,33 @@ NODE = _by_mutant(
     ),
     (
         "the epochs in which the node only listens set it before it is used",
-        "hold.taken hold.$signal "
+        "hold.taken hold.is_open "
         "hold.count_0 hold.count_1 hold.count_2 hold.count_3 links.matched_usable "
         "links.rx_0_has_worked links.rx_0_misses links.rx_1_has_worked links.rx_1_misses "
         "links.rx_2_has_worked links.rx_2_misses links.tx_0_has_worked links.tx_0_misses "
         "links.tx_1_has_worked links.tx_1_misses links.tx_2_has_worked links.tx_2_misses "
         "sequencer.is_loaded walk.is_back links.writes_0/mux0.B0/const1",
+    ),
+    (
+        "rst lasts four cycles, in which the registers before it clear it, or set it, all the same",
+        "joining.forget joining.restart registers.counts_joins registers.counts_missed_epochs "
+        "registers.counts_untimely",
+    ),
+    (
+        "AXI has the host's valids low during a reset, so no transfer begins",
+        "registers.bus__arready registers.bus__awready",
+    ),
+    (
+        "it clears bits that the reset has just cleared",
+        "registers.clears_damaged_planes registers.clears_events",
+    ),
+    (
+        "listening shifts zeros in; until then a port of seven ToRs misses too few to be given up",
+        "links.age",
+    ),
+    (
+        "the matching is taken an interval sooner, and the core's word stands until the next strobe",
+        "optics.matching__ready/and0.A0/const1",
     ),
     (
         "either inbox may be the first to fill",
@@ -125,15 +146,15 @@ NODE = _by_mutant(
     ),
     (
         "with three planes a link's turn comes before its next header, so none waits",
-        "receiver.crossing_0.$signal receiver.crossing_1.$signal receiver.crossing_2.$signal "
-        "receiver.crossing_0.$signal/and2.B0/inv receiver.crossing_2.$signal/and2.B0/inv",
+        "receiver.crossing_0.waiting receiver.crossing_1.waiting receiver.crossing_2.waiting "
+        "receiver.crossing_2.waiting/and1.A0/const0 receiver.crossing_2.waiting/and2.B0/inv",
     ),
     (
         "bit 4 of the count flips on the way, and the count still ends in the same cycle",
         "clock.sync_cycle/mux0.Y4/cnot1.Y1",
     ),
     (
-        "the FIFO is never full when it is written",
-        "queues.updates.storage/and0.A0/const1",
+        "the FIFO holds over four only while a restart stops the core; listening refreshes all",
+        "queues.updates.storage/and0.A0/const1 queues.updates.inner_level/mux1.B3/cnot1.B2",
     ),
 )

@@ -89,6 +89,11 @@ def test_the_informed_node_gets_a_second_epoch_and_says_so():
     assert re.search(r"built for message_epochs=2.* needs [78]\d\d ns .* leaves 700 ns", notes)
 
 
+def test_long_fibres_are_named_in_the_export():
+    # 960 ns of intervals and 5,000 of fibre lie between one epoch of 3,660 ns and two.
+    assert "built for message_epochs=2" in PARTS["node"].notes(Params(propagation_ps=5_000_000))
+
+
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
