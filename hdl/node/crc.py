@@ -5,7 +5,8 @@ from amaranth.lib.crc.catalog import CRC32_ETHERNET
 
 from ..pipeline import register
 
-_TWO_LUT_LEVELS = 16
+_TERMS = 8
+"""Per register. The body's bits fan out widely, so they get few levels of logic."""
 
 
 def crc(m: Module, body: Value, expected: Value | None = None) -> Value:
@@ -21,9 +22,6 @@ def crc(m: Module, body: Value, expected: Value | None = None) -> Value:
     for row in range(CRC32_ETHERNET.crc_width):
         terms = [bit for bit, column in zip(body, columns, strict=True) if column >> row & 1]
         terms += [] if expected is None else [expected[row]]
-        sums = [
-            Cat(terms[first : first + _TWO_LUT_LEVELS]).xor()
-            for first in range(0, len(terms), _TWO_LUT_LEVELS)
-        ]
+        sums = [Cat(terms[first : first + _TERMS]).xor() for first in range(0, len(terms), _TERMS)]
         bits.append(register(m, f"crc_{row}", Cat(sums)).xor())
     return Cat(bits) ^ of_zero

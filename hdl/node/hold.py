@@ -29,6 +29,8 @@ class Hold(Component):
         `hold_cycles` before the strobe of `epoch`. The header in this cycle is the last for it.
     open
         From the next cycle, the headers for the next strobe are passed on.
+    damaged
+        Of the header in the cycle before.
     untimely
         An intact header was dropped.
     """
@@ -59,14 +61,13 @@ class Hold(Component):
         ]
         coming = (self.epoch + 1 - delay)[:EPOCH_BITS]
         due_epoch = register(m, "due_epoch", coming, enable=self.close)
-        intact = self.header.valid & ~self.damaged
         # No reset from here to `untimely`: a header that came just before a restart still counts.
-        judged = register(m, "judged", intact & knows_epoch)
+        judged = register(m, "judged", self.header.valid & knows_epoch) & ~self.damaged
         if delay == 1:
             is_due = is_open & (self.header.p.message.epoch == due_epoch)
-            m.d.sync += self.due.valid.eq(intact & is_due & self.running)
+            passes = flag(m, "passes", self.header.valid & is_due & self.running)
             drops = judged & ~register(m, "is_due", is_due)
-            m.d.comb += self.due.p.eq(header)
+            m.d.comb += self.due.valid.eq(passes & ~self.damaged), self.due.p.eq(header)
         else:
             wait = register(m, "wait", (self.header.p.message.epoch - due_epoch)[:EPOCH_BITS])
             is_timely = (wait[delay.bit_length() :] == 0) & (wait[: delay.bit_length()] < delay)

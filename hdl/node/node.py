@@ -148,8 +148,11 @@ class Node(Component):
             parts.core.seed.eq(settings.seed),
             parts.core.cold_start.eq(flag(m, "cold_start", settings.cold_start & ~has_joined)),
         ]
-        for part in (parts.core, parts.walk, parts.links):
-            m.d.comb += part.tor_id.eq(settings.tor_id)
+        # These lie far apart, so each has a copy. Synthesis would merge copies that are no chain.
+        tor_id = settings.tor_id
+        for name in ("core", "walk", "links"):
+            tor_id = register(m, f"{name}_tor_id", tor_id)
+            m.d.comb += getattr(parts, name).tor_id.eq(tor_id)
         for part in (parts.hold, parts.links, parts.optics):
             m.d.comb += part.running.eq(joining.running)
 
@@ -204,7 +207,7 @@ class Node(Component):
         links, receiver = parts.links, parts.receiver
         was_locked = flag(m, "was_locked", self.locked)
         down = Cat(links.rx_down, links.tx_down)
-        damaged = flag(m, "damaged", receiver.header.valid & receiver.damaged)
+        damaged = flag(m, "received", receiver.header.valid) & receiver.damaged
         plane = register(m, "damaged_plane", receiver.plane)
         events = {
             Event.LOCKED: self.locked & ~was_locked,

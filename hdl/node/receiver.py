@@ -62,7 +62,7 @@ class Crossing(Component):
 class Receiver(Component):
     """Gives each link a turn every `planes` cycles.
 
-    `damaged` and the one-hot `plane` go with `header`. To save a cycle, `damaged` is no register.
+    The one-hot `plane` goes with `header`, and `damaged` comes a cycle after it.
     """
 
     def __init__(self, params: Params) -> None:
@@ -93,11 +93,12 @@ class Receiver(Component):
             valids.append(crossing.header.valid)
             words.append(crossing.header.p)
         word = layout(register(m, "word", merge_in_groups(m, "pair", turn, words, 2)))
-        difference = crc(m, Cat(word.header, word.padding), word.crc)
+        difference = register(m, "difference", crc(m, Cat(word.header, word.padding), word.crc))
+        halves = Cat(difference[:16].any(), difference[16:].any())
         m.d.comb += [
             self.header.valid.eq(flag(m, "valid", (turn & Cat(valids)).any(), cycles=CHECK_CYCLES)),
             self.header.p.eq(register(m, "header", word.header, cycles=2)),
             self.plane.eq(turn.rotate_right(CHECK_CYCLES)),
-            self.damaged.eq(register(m, "difference", difference).any()),
+            self.damaged.eq(register(m, "differs", halves).any()),
         ]
         return m

@@ -123,7 +123,7 @@ NODE = _by_mutant(
         "links.age",
     ),
     (
-        "the matching is taken an interval sooner, and the core's word stands until the next strobe",
+        "the matching is taken an interval sooner, and the core's word stands to the next strobe",
         "optics.matching__ready/and0.A0/const1",
     ),
     (
