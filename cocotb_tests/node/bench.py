@@ -146,6 +146,7 @@ class NodeBench(Bench):
 
     def send_untimely(self, cycles: int) -> None:
         """For so long, each link carries intact headers of an epoch that is far off."""
+        assert self.epoch is not None
         far_off = self.epoch + EPOCH_MASK // 2
         _, _, word = next(self.peers.words(self.params, self.random, 0, far_off, {}))
         for plane in range(self.params.planes):
