@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -64,6 +65,18 @@ def test_only_a_needless_reset_is_flushed_or_proved():
     assert proved == ["early", "unused"]
     # Two latches are taken to be one only if that is proved too.
     assert not is_equivalent(netlist, selects["sticky"], ~all_apart, {})
+
+
+@pytest.mark.parametrize(("bit", "is_read"), [(0, False), (2, True)])
+def test_a_mutant_of_a_bit_that_nothing_reads_is_proved(bit, is_read):
+    verilog = """module toy(input [1:0] a, input [1:0] b, output less);
+      wire [2:0] difference = a - b; assign less = difference[2];
+    endmodule"""
+    design = read_design(verilog, "toy")
+    [subtractor] = design.cells
+    flipped = Mutation("flipped", f"-mode inv {subtractor.selector} -port Y -portbit {bit}")
+    netlist = mutate(design, [flipped])
+    assert is_equivalent(netlist, 1, np.zeros(0, bool), {}) != is_read
 
 
 def test_a_bug_that_acts_after_the_start_up_is_not_flushed():

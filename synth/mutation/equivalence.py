@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...cocotb_tests.kit.tape import valid_port
-from ..formal.prover.circuit import TRUE, Circuit
+from ..formal.prover.circuit import FALSE, TRUE, Circuit
 from ..formal.prover.solver import run_abc
 from .netlist import SELECT, Netlist
 
@@ -19,6 +19,8 @@ def is_equivalent(
 ) -> bool:
     """False also where ABC's property-directed reachability finds no proof in time."""
     problem = _miter(netlist, index, is_apart, held)
+    if problem.outputs["goal"] == [FALSE]:
+        return True  # The two are the same gates. ABC calls such a goal undecided.
     return "Property proved" in run_abc([problem], f"pdr -t -T {PROOF_LIMIT_S}")
 
 
