@@ -102,9 +102,11 @@ def summary(result: "Result") -> str:
         result.intra_rack_flows
     )
     after_warmup = "" if config.warmup == "0s" else f" after a warmup of {config.warmup}"
+    measured_ms = result.measured_us / 1000
+    duration = f"{measured_ms:g}" if measured_ms < 999_999 else f"{measured_ms:.0f}"
     lines = [
         f"{config.scheduler} on {config.tors} ToRs, {config.planes} planes, "
-        f"{result.measured_us / 1000:g} ms{after_warmup}, seed {config.seed}",
+        f"{duration} ms{after_warmup}, seed {config.seed}",
         f"  traffic   {result.traffic}",
         *_job(result),
         f"  flows     {result.flows:,}, {result.unfinished_flows:,} unfinished{within_racks}",
@@ -119,8 +121,8 @@ def summary(result: "Result") -> str:
         f"  {'from size (B)':>13}{'flows':>12}{'mean µs':>11}{'p99 µs':>11}{'slowdown':>10}",
     ]
     lines += [
-        f"  {size.min_bytes:>13,}{size.flows:>12,}{number(size.fct_mean_us):>11}"
-        f"{number(size.fct_p99_us):>11}{number(size.slowdown_mean):>10}"
+        f"  {size.min_bytes:>13,}{size.flows:>12,} {number(size.fct_mean_us):>10}"
+        f" {number(size.fct_p99_us):>10} {number(size.slowdown_mean):>9}"
         for size in result.by_size
         if size.flows
     ]

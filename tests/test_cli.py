@@ -30,6 +30,17 @@ def test_written_flows_replay_to_the_same_run(call):
         assert first[key] == second[key]
 
 
+def test_the_summary_of_a_long_trace_stays_readable(call, tmp_path):
+    (tmp_path / "slow.csv").write_text(
+        "src,dst,bytes,start_ns\n0,1,1500000000,0\n0,1,10,2000000000000\n"
+    )
+    output = call("run", "--tors=2", "--planes=1", "--set=link_rate=10Gbps", "--flows=slow.csv")[1]
+    assert "1 planes, 2000000 ms" in output
+    _, flows, mean_us, _, _ = output.splitlines()[-1].split()
+    # 1.5 GB take 1.2 s at the full 10 Gb/s.
+    assert flows == "1" and float(mean_us.replace(",", "")) > 1.2e6
+
+
 def test_flags_override_a_file_whose_paths_are_relative_to_it(call, tmp_path):
     (tmp_path / "study").mkdir()
     (tmp_path / "study" / "sizes.txt").write_text("0 0\n1000 100\n")
