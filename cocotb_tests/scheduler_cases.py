@@ -76,6 +76,11 @@ async def one_queue(bench: SchedulerBench) -> None:
 async def saturated_weights(bench: SchedulerBench) -> None:
     fill(bench, LONGEST_QUEUE)
     await run(bench, 6, Peers(weight=bench.params.max_weight))
+    # Each high bit of a length must saturate the weight alone.
+    fill(bench, 0)
+    for bit in range(bench.params.weight_bits + WEIGHT_UNIT_BITS, LONGEST_QUEUE.bit_length()):
+        fill(bench, 1 << bit, bench.others[-1:])
+        await run(bench, 1, SILENT)
 
 
 async def knife_edge(bench: SchedulerBench) -> None:
