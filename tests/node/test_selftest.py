@@ -52,6 +52,10 @@ def read_report(board):
     return numbers, line.split()[-1]
 
 
+def test_the_line_is_idle_before_the_first_clock(verilog):
+    assert Verilated(verilog, TOP)["uart_tx"] == 1
+
+
 def test_it_passes_survives_a_cut_link_and_fails_on_a_collision(verilog):
     board = Verilated(verilog, TOP)
     numbers, verdict = read_report(board)

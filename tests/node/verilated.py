@@ -9,7 +9,8 @@ from qps_tor.verilator import Model, build_model
 HARNESS = """
 #include "Vtop.h"
 extern "C" {{
-Vtop* create() {{ return new Vtop(new VerilatedContext); }}
+// Until the first eval(), an output with an initial value holds whatever its memory held.
+Vtop* create() {{ Vtop* top = new Vtop(new VerilatedContext); top->eval(); return top; }}
 void destroy(Vtop* top) {{ delete top; }}
 void pulse(Vtop* top, CData* clock) {{ top->eval(); *clock = 1; top->eval(); *clock = 0; }}
 void locate(Vtop* top, void** places, int* sizes) {{ {places} }}
