@@ -1,3 +1,5 @@
+import atexit
+import gc
 import os
 import sys
 
@@ -11,6 +13,11 @@ os.environ.setdefault("QPS_TOR_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_unconfigure():
+    # `main` skips the last collection, and pyslang would then report its types as leaked.
+    atexit.unregister(gc.freeze)
 
 
 @pytest.fixture
