@@ -10,8 +10,8 @@ from ..formal.prover.circuit import FALSE, TRUE, Circuit
 from ..formal.prover.solver import run_abc
 from .netlist import SELECT, Netlist
 
-PROOF_LIMIT_S = 120
-"""The proofs that succeed take a few seconds at most."""
+PROOF_LIMIT_S = 600
+"""Most proofs take a second, but some 100 s, and a busy machine must not make those survivors."""
 
 
 def is_equivalent(
