@@ -28,7 +28,8 @@ CORE = _by_mutant(
     ),
     (
         "an idle cycle then weighs some destination again, and stores the weight that it had",
-        "sampler.weights_0/and0.A0/const1 sampler.weighed_valid/dff0.D2/const1",
+        "sampler.weights_0/and0.A0/const1 sampler.weighed_valid/dff0.D2/const1 "
+        "sampler.backlog.update/dff0.D0/const1",
     ),
     (
         "the timer runs on, but starts nothing except in the cycle after a reset",
@@ -63,7 +64,12 @@ THIN_CLOS = CORE | _by_mutant(
     ),
     (
         "one plane reaches a destination, so it never has 32 slots booked",
-        "sampler.backlog.change_1_1/mux1.A19/cnot0.A4 sampler.backlog.change_1_1/mux3.S0/const0",
+        "sampler.backlog.change_1_1/mux1.A19/cnot0.A4 sampler.backlog.change_1_1/mux3.S0/const0 "
+        "sampler.backlog.change_1_1/mux2.Y9/inv",
+    ),
+    (
+        "the wipe goes on over empty rows to cycle 36, and no advertisement comes before cycle 46",
+        "sampler.round_from_27/eq0.A2/inv",
     ),
     (
         "with three groups, the ToR's own place is never the last of its interval",
