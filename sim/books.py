@@ -54,7 +54,7 @@ class Books:
         source, job_ps = self.source, (self._outcome and self._outcome.time_ps) or 0
         end_ps = source.origin_ps + source.duration_ps
         if source.is_whole_trace:
-            return max(end_ps, self.ledger.last_delivery_ps, source.origin_ps + job_ps)
+            return max(end_ps, self.ledger.metrics.last_delivery_ps, source.origin_ps + job_ps)
         return end_ps
 
     @cached_property

@@ -106,11 +106,15 @@ def carry_with_job(
                 loop, background, first_flow, end_flow, time_ps, counts[ADMITTED]
             )
             unread = counts[UNREAD]
-            last_tick = first_tick if merged == _MERGED_FLOWS else tick
-            call(plane, epoch_ps, first_tick, last_tick, 0, merged)
+            next_tick = tick
+            if merged == _MERGED_FLOWS:
+                # More flows are due. Only the ticks before the last one's start know all of theirs.
+                known_ticks = count_until(edges_ps, loop.merged.start_ps[merged - 1] - epoch_ps - 1)
+                next_tick = min(max(known_ticks, first_tick), tick)
+            call(plane, epoch_ps, first_tick, next_tick, 0, merged)
             for place in range(unread, counts[UNREAD]):
                 _report(loop, finished[place], counts[ADMITTED])
-        first_tick = tick
+            first_tick = next_tick
     _tell_the_clock(loop)
     return 0
 

@@ -36,7 +36,10 @@ class DataPlane(Protocol):
     relayed_bytes: Ints
     """[pair] What the first ToR holds of others' data for the second. Empty without relays."""
 
-    def carry_stage(self, queues: Queues, arrivals: Flows) -> Stage: ...
+    def carry_stage(self, queues: Queues, arrivals: Flows) -> Stage:
+        """The clock's `carry`. A call must be given every flow that starts by its last tick, and
+        none that starts after the next tick has begun: that tick takes them all to have arrived.
+        """
 
     def close(self, queues: Queues) -> int:
         """Bring every flow's record up to date, and return the bytes that are at relays."""

@@ -16,30 +16,20 @@ class Ledger:
     """
 
     def __init__(self, params: Params, log: Callable[..., None] | None, warm_ps: int = 0) -> None:
-        self.metrics = Metrics(params)
-        self.flows = self.unfinished_flows = self.size_bytes = self.last_delivery_ps = 0
-        self.early_bytes = 0
+        self.metrics = Metrics(params, warm_ps)
+        self.flows = self.unfinished_flows = self.size_bytes = self.early_bytes = 0
         self._tors, self._warm_ps = params.tors, warm_ps
         self._log = log
 
     def add_finished(self, flows: Records) -> None:
-        early, measured = self._split(flows)
-        last_early_ps = int((early["start_ps"] + early["fct_ps"]).max()) if len(early) else 0
-        last_ps = max(last_early_ps, self.metrics.add(measured))
-        self.last_delivery_ps = max(self.last_delivery_ps, last_ps)
-        self._add(flows, early)
+        self.metrics.add(flows)
+        self._add(flows)
 
     def add_unfinished(self, flows: Records) -> None:
         self.unfinished_flows += len(flows)
-        self._add(flows, self._split(flows)[0])
+        self._add(flows)
 
-    def _split(self, flows: Records) -> tuple[Records, Records]:
-        """The early ones, and the others."""
-        if self._warm_ps and (is_early := flows["start_ps"] < self._warm_ps).any():
-            return flows[is_early], flows[~is_early]
-        return flows[:0], flows
-
-    def _add(self, flows: Records, early: Records) -> None:
+    def _add(self, flows: Records) -> None:
         if self._log:
             # Serial numbers wrap at 32 bits, but lie within 2**31 of the count so far.
             ahead = (flows["serial"] - np.uint32(self.flows % 2**32)).view(np.int32)
@@ -48,4 +38,5 @@ class Ledger:
             self._log(serial, src, dst, flows["size"], flows["start_ps"], flows["fct_ps"])
         self.flows += len(flows)
         self.size_bytes += int(flows["size"].sum())
-        self.early_bytes += int(early["size"].sum()) if len(early) else 0
+        if self._warm_ps:
+            self.early_bytes += int(flows["size"].sum(where=flows["start_ps"] < self._warm_ps))

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...golden_model.arrays import Ints, Records
+from ...golden_model.errors import CheckFailed
 from ...golden_model.params import Params
 from .tally import (
     BIN_SHIFT,
@@ -20,6 +21,7 @@ from .tally import (
     Histograms,
     Tally,
     add_flows,
+    ideal_fct_ps,
 )
 
 MICE_BYTES = 10_000
@@ -68,7 +70,7 @@ class Statistics:
 
 
 class Metrics:
-    def __init__(self, params: Params) -> None:
+    def __init__(self, params: Params, warm_ps: int) -> None:
         def histograms() -> Histograms:
             exact = np.tile([0, np.inf, 0], (_CLASSES, 1))
             return Histograms(np.zeros((_CLASSES, BINS), np.int64), exact)
@@ -76,15 +78,29 @@ class Metrics:
         self._tally = Tally(
             params.propagation_ps,
             8000 / (params.link_gbps * params.planes),
+            warm_ps,
             histograms(),
             histograms(),
             pair_src=np.arange(params.tors, dtype=np.int16).repeat(params.tors),
             by_source_ps=np.zeros((params.tors, 2)),
+            last_delivery_ps=np.zeros(1, np.int64),
         )
 
-    def add(self, finished: Records) -> int:
-        """Returns the time of the last delivery among these flows."""
-        return add_flows(self._tally, finished)
+    def add(self, finished: Records) -> None:
+        """Raises CheckFailed for a flow that beat its ideal FCT, which no network can."""
+        added = add_flows(self._tally, finished)
+        if added < len(finished):
+            flow = finished[added]
+            src, dst = divmod(flow["pair"], len(self._tally.by_source_ps))
+            raise CheckFailed(
+                f"the flow of {flow['size']:,} B from ToR {src} to ToR {dst}, which started at "
+                f"{flow['start_ps'] / 1000:,} ns, took {flow['fct_ps'] / 1000:,} ns; the fibres "
+                f"and the ports need {ideal_fct_ps(self._tally, flow['size']) / 1000:,.3f} ns"
+            )
+
+    @property
+    def last_delivery_ps(self) -> int:
+        return int(self._tally.last_delivery_ps[0])
 
     def _statistics(self, classes: slice) -> tuple[Statistics, Statistics]:
         return (

@@ -19,6 +19,9 @@ FIRST_BIN = 1023 << MANTISSA_BITS
 
 SUM, LEAST, MOST = range(3)
 
+LEAST_SLOWDOWN = 1 - 1e-12
+"""No flow is faster than its ideal. The margin is for the rounding of floats."""
+
 
 class Histograms(NamedTuple):
     """One quantity, by size class."""
@@ -32,11 +35,15 @@ class Tally(NamedTuple):
     propagation_ps: int
     ps_per_byte: float
     """With all of a ToR's ports."""
+    warm_ps: int
+    """The flows that start earlier are checked, but left out of the sums and histograms."""
     fct_ps: Histograms
     slowdown: Histograms
     pair_src: Ints
     by_source_ps: NDArray[np.float64]
     """[src] The sums of FCT and of ideal FCT."""
+    last_delivery_ps: Ints
+    """[1]"""
 
 
 @inlined
@@ -49,21 +56,31 @@ def add(histograms: Histograms, size_class: int, value: float) -> None:
     exact[MOST] = max(exact[MOST], value)
 
 
+@inlined
+def ideal_fct_ps(tally: Tally, size_bytes: int) -> float:
+    return tally.propagation_ps + size_bytes * tally.ps_per_byte
+
+
 @kernel
 def add_flows(tally: Tally, finished: Records) -> int:
-    """Returns the time of the last delivery among them."""
-    last_delivery_ps = 0
+    """Returns how many were added. It stops at a flow that is faster than physics allows."""
+    last_delivery_ps = tally.last_delivery_ps[0]
     for index in range(len(finished)):
         flow = finished[index]
+        fct_ps, ideal_ps = float(flow["fct_ps"]), ideal_fct_ps(tally, flow["size"])
+        slowdown = fct_ps / ideal_ps
+        if slowdown < LEAST_SLOWDOWN:
+            return index
+        last_delivery_ps = max(last_delivery_ps, flow["start_ps"] + flow["fct_ps"])
+        if flow["start_ps"] < tally.warm_ps:
+            continue
         size_class = 0
         for edge in SIZE_EDGES_BYTES:
             size_class += int(flow["size"] >= edge)
-        fct_ps = float(flow["fct_ps"])
-        ideal_ps = tally.propagation_ps + flow["size"] * tally.ps_per_byte
         add(tally.fct_ps, size_class, fct_ps)
-        add(tally.slowdown, size_class, fct_ps / ideal_ps)
+        add(tally.slowdown, size_class, slowdown)
         src = tally.pair_src[flow["pair"]]
         tally.by_source_ps[src, 0] += fct_ps
         tally.by_source_ps[src, 1] += ideal_ps
-        last_delivery_ps = max(last_delivery_ps, flow["start_ps"] + flow["fct_ps"])
-    return last_delivery_ps
+    tally.last_delivery_ps[0] = last_delivery_ps
+    return len(finished)
