@@ -1,17 +1,21 @@
 """The entry point: the list of commands, and errors turned into exit statuses."""
 
 import atexit
+import errno
 import gc
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
-from io import TextIOWrapper
+from io import StringIO, TextIOWrapper
 from typing import Annotated
 
 import typer
 
 from .. import __version__
 from ..golden_model.errors import CheckFailed, InputError
+from ..processes import memory_errors_explained, require_address_space
 
 # Each is a module of this package with a function of the same name.
 COMMANDS = (
@@ -54,12 +58,30 @@ def _overview(
     ] = False,
 ) -> None:
     """Simulate, generate and verify the QPS-ToR optical datacenter scheduler."""
+    require_address_space(120_000_000, "loading NumPy")
 
 
 def _collect_garbage_rarely() -> None:
     """Imports make objects that live to the end; walking them would take a third of start-up."""
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+
+
+@contextmanager
+def _standard_output() -> Iterator[None]:
+    """Every other place that is written to names itself when it is full."""
+    try:
+        try:
+            yield
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()
+    except OSError as error:
+        if error.filename or error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        # Python would try to write the rest again as it exits.
+        sys.stdout = StringIO()
+        raise InputError(f"cannot write to standard output: {error.strerror}") from None
 
 
 def main() -> None:
@@ -70,7 +92,8 @@ def main() -> None:
         # An ASCII terminal must not lose a result over a µ.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="qps-tor")
+        with memory_errors_explained(), _standard_output():
+            app(prog_name="qps-tor")
     except CheckFailed as error:
         print(f"check failed: {error}", file=sys.stderr)
         sys.exit(1)

@@ -11,7 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 _PROCESS = Path("/proc/self")
-_MEMORY_FILES = ("memory.max", "memory.high", "memory.limit_in_bytes")
+_MEMORY_FILES = ("memory.max", "memory.limit_in_bytes")
+"""Not memory.high, above which a process is only slowed down."""
 
 
 def core_limit() -> float:

@@ -41,6 +41,24 @@ def refuse_to_overwrite(output: Path, inputs: Iterable[Path], content: str) -> N
 
 
 @contextmanager
+def writing_to(place: object) -> Iterator[None]:
+    """Name `place` in an error that names no file, as that of a full disk does not."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename:
+            raise
+        raise InputError(f"cannot write to {place}: {error.strerror or error}") from None
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="qps-tor-") as name:
+        with writing_to(f"the temporary folder {tempfile.gettempdir()} (TMPDIR)"):
+            yield Path(name)
+
+
+@contextmanager
 def atomic_path(path: Path) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which replaces `path` if the block succeeds."""
     target = prepare_file(path)
@@ -56,6 +74,11 @@ def atomic_path(path: Path) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
+def printable(text: str) -> str:
+    """With escapes for the bytes of a file name that are not UTF-8."""
+    return text.encode(errors="backslashreplace").decode()
+
+
 def write_text(path: Path, text: str) -> None:
     with atomic_path(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+        scratch.write_text(printable(text), encoding="utf-8")

@@ -1,15 +1,20 @@
 """Hashes of the source code, so that nothing made by other code is ever reused."""
 
 import re
+import sys
 from collections.abc import Iterator
 from functools import cache
-from importlib import import_module
+from importlib.machinery import ModuleSpec
+from importlib.util import find_spec, resolve_name
 from pathlib import Path
 
 from ..cache import fingerprint
 
 _SIM = Path(__file__).parent
-_RELATIVE_IMPORT = re.compile(r"^ *from (\.+)([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+_PACKAGE = __name__.partition(".")[0]
+# Patterns, since parsing each file would add a tenth to the start of a run.
+_IMPORT = re.compile(r"^[ \t]*(?:from +([\w.]+) +)?import +(\([^)]*|(?:\\\n|.)*)", re.MULTILINE)
+_FOR_TYPES_ONLY = re.compile(r"^if TYPE_CHECKING:\n(?:[ \t].*\n|\n)*", re.MULTILINE)
 
 
 def _hash_folders(*folders: Path) -> str:
@@ -32,22 +37,41 @@ def hardware_fingerprint() -> str:
 
 @cache
 def imports_fingerprint(module: str) -> str:
-    """A module's file and all of ours that it imports: whatever its kernels can call or read."""
-    files = [Path(str(import_module(module).__file__))]
-    for file in files:
-        files += [each for each in _imported_files(file) if each not in files]
-    return fingerprint(*(file.read_bytes() for file in files))
+    """A module's file and all that it imports, but for libraries: what its kernels can use."""
+    modules = [(str(sys.modules[module].__file__), sys.modules[module].__package__ or "")]
+    for file, package in modules:
+        modules += [each for each in _imports(file, package) if each not in modules]
+    return fingerprint(*(Path(file).read_bytes() for file, _ in modules))
 
 
 @cache
-def _imported_files(file: Path) -> tuple[Path, ...]:
-    def candidates() -> Iterator[Path]:
-        for dots, module, names in _RELATIVE_IMPORT.findall(file.read_text(encoding="utf-8")):
-            target = file.parents[len(dots) - 1].joinpath(*module.split("."))
-            if target.is_dir():
-                yield target / "__init__.py"
-                yield from (target / f"{name}.py" for name in re.findall(r"\w+", names))
-            else:
-                yield target.with_suffix(".py")
+def _imports(file: str, package: str) -> tuple[tuple[str, str], ...]:
+    """The file and the package of each module that `file` imports."""
+    text = _FOR_TYPES_ONLY.sub("", Path(file).read_text(encoding="utf-8", errors="replace"))
+    found = [(spec.origin, spec.parent or "") for spec in _imported_specs(text, package)]
+    return tuple(dict.fromkeys((file, parent) for file, parent in found if file))
 
-    return tuple(path for path in dict.fromkeys(candidates()) if path.is_file())
+
+def _imported_specs(text: str, package: str) -> Iterator[ModuleSpec]:
+    for source, listed in _IMPORT.findall(text):
+        names = re.findall(r"\w[\w.]*", re.sub(r"#.*|\bas +\w+", "", listed))
+        if not source:
+            yield from filter(None, map(_find, names))
+        elif spec := _find(resolve_name(source, package)):
+            yield spec
+            if spec.submodule_search_locations is not None:
+                yield from filter(None, (_find(f"{spec.name}.{name}") for name in names))
+
+
+@cache
+def _find(name: str) -> ModuleSpec | None:
+    """None for the standard library, for installed ones, and for a name that is no module."""
+    top = name.partition(".")[0]
+    try:
+        if top in sys.stdlib_module_names or not (spec := find_spec(top)):
+            return None
+        if top != _PACKAGE and re.search(r"(site|dist)-packages", spec.origin or ""):
+            return None
+        return find_spec(name)
+    except (ImportError, ValueError):
+        return None

@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 from runs import REPO
 
+from qps_tor import cache, golden_model
+from qps_tor.golden_model import grant
 from qps_tor.sim import fingerprint
 from qps_tor.sim.jit import call, kernel, kernels
 
@@ -80,8 +82,8 @@ def test_first_runs_may_race_and_an_edit_to_the_golden_model_changes_the_next(tm
         return subprocess.Popen(words, cwd=tmp_path, env=environment, stdout=subprocess.PIPE)
 
     [before] = {float(each.communicate()[0]) for each in [start() for _ in range(3)]}
-    grant = package / "golden_model" / "grant.py"
-    grant.write_text(grant.read_text().replace("& output_free", "& output_free & 1"))
+    rule = package / "golden_model" / "grant.py"
+    rule.write_text(rule.read_text().replace("& output_free", "& output_free & 1"))
     assert float(start().communicate()[0]) < before - 0.1
 
 
@@ -106,3 +108,60 @@ def test_the_harness_of_the_rtl_is_in_a_results_hash(tmp_path):
     with (folder / "control" / "rtl.cpp").open("a") as harness:
         harness.write("// edited\n")
     assert fingerprint._hash_folders(folder) != before
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "import parts.rule",
+        "import os, parts.rule as rule  # the rule",
+        "from parts import rule",
+        "from parts.rule import (\n    LIMIT,\n)",
+        "def later():\n    from parts import os_name, rule",
+    ],
+)
+def test_the_key_of_a_kernel_follows_absolute_imports(line, tmp_path):
+    def key(limit):
+        (tmp_path / "parts" / "rule.py").write_text(f"LIMIT = {limit}\n")
+        script = "import mine, qps_tor.sim.fingerprint as f; print(f.imports_fingerprint('mine'))"
+        return subprocess.check_output([sys.executable, "-Bc", script], cwd=tmp_path)
+
+    (tmp_path / "parts").mkdir()
+    (tmp_path / "parts" / "__init__.py").write_text("os_name = 1\n")
+    (tmp_path / "mine.py").write_text(f"import numpy\n{line}\n")
+    assert key(1) != key(2)
+
+
+def test_the_key_follows_this_package_wherever_its_folders_are_but_no_library(tmp_path):
+    (tmp_path / "mine.py").write_text("import numpy\nfrom qps_tor.golden_model import grant\n")
+    files = [file for file, _ in fingerprint._imports(str(tmp_path / "mine.py"), "")]
+    assert files == [golden_model.__file__, grant.__file__]
+    assert (cache.__file__, "qps_tor") in fingerprint._imports(kernels.__file__, "qps_tor.sim.jit")
+
+
+@pytest.mark.parametrize(
+    ("value", "compiles"), [("", True), ("0", True), ("00", True), ("1", False), (" 2", False)]
+)
+def test_numbas_switch_is_read_as_numba_reads_it(value, compiles, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", value)
+    assert kernels.is_compiled() == compiles
+
+
+def test_bounds_checking_stops_a_kernel_and_has_its_own_compiled_code():
+    # The row beyond the view is still within the array, so reading it unchecked is safe.
+    script = (
+        "import numpy, test_jit\n"
+        "print(test_jit.entry(test_jit.Sample(1.0, False, numpy.ones((2, 3, 4))[:1]), 1))"
+    )
+    unchecked, checked = (
+        subprocess.run(
+            [sys.executable, "-c", script],
+            cwd=REPO / "tests",
+            env=os.environ | {"NUMBA_BOUNDSCHECK": switch},
+            capture_output=True,
+            text=True,
+        )
+        for switch in "01"
+    )
+    assert unchecked.stdout == "1.0\n"
+    assert "a kernel failed" in checked.stderr

@@ -32,7 +32,8 @@ SYSTEMS = {
         64,
     ),
     "Docker, v2": (["0::/"], VERSION_2, {"cpu.max": "2500 1000", "memory.max": 2 * GIB}, 2, 2),
-    "half a core": (["0::/"], VERSION_2, {"cpu.max": "500 1000", "memory.high": GIB}, 1, 1),
+    "half a core": (["0::/"], VERSION_2, {"cpu.max": "500 1000", "memory.max": GIB}, 1, 1),
+    "slowed down, but not limited": (["0::/"], VERSION_2, {"memory.high": GIB}, 16, 64),
     "beyond the machine": (["0::/"], VERSION_2, {"cpu.max": "99 1", "memory.max": 2**40}, 16, 64),
     "Slurm, v2": (
         ["0::/job:7/step/task"],

@@ -3,8 +3,8 @@
 That is how the real network works too: an epoch's matching was booked before it began.
 """
 
-import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -49,13 +49,16 @@ class Overlap:
 
     @contextmanager
     def second_thread(self) -> Iterator[None]:
-        thread = threading.Thread(target=serve.bind(self._tasks))
-        thread.start()
-        try:
-            yield
-        finally:
-            self._tasks.mailbox[_STOP] = 1
-            thread.join()
+        mailbox = self._tasks.mailbox
+        with ThreadPoolExecutor(1) as thread:
+            serving = thread.submit(serve.bind(self._tasks))
+            # If a kernel fails on that thread, the first must not wait for it for ever.
+            serving.add_done_callback(lambda _: mailbox.put(_DONE, 1))
+            try:
+                yield
+            finally:
+                mailbox[_STOP] = 1
+                serving.result()
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import sys
 import threading
 from collections.abc import Callable
 from functools import cache, partial, update_wrapper
@@ -13,6 +14,7 @@ import llvmlite
 import numpy as np
 
 from ...cache import cached_build, fingerprint
+from ...processes import require_address_space
 from ..fingerprint import imports_fingerprint
 from .arguments import Bound, Kind, NotCompiled, flatten
 from .primitives import Stage
@@ -56,7 +58,15 @@ class Kernel:
 
 def is_compiled() -> bool:
     """Numba's own switch makes all kernels run in Python, for debugging."""
-    return os.environ.get("NUMBA_DISABLE_JIT", "0") == "0"
+    return not _is_switched_on("NUMBA_DISABLE_JIT")
+
+
+def _is_switched_on(variable: str) -> bool:
+    """As Numba reads its switches: by a whole number other than 0, and by nothing else."""
+    try:
+        return int(os.environ.get(variable, "")) != 0
+    except ValueError:
+        return False
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:
@@ -77,6 +87,8 @@ def nothing(epoch: int) -> int:
 @cache
 def toolchain() -> tuple[str, ...]:
     """All that compiled code depends on besides its source. Unlike nodes may share one cache."""
+    if "llvmlite.binding" not in sys.modules:
+        require_address_space(180_000_000, "loading compiled code")
     from llvmlite import binding
 
     numba = Path(find_spec("numba").origin)  # type: ignore[union-attr, arg-type]
@@ -101,16 +113,19 @@ def _machine() -> Any:
 
 def _load(function: Callable[..., Any], kind: Kind, vectorise: bool) -> tuple[int, object]:
     """The code's address, and the engine that owns its memory."""
-    from llvmlite import binding
 
     def build(folder: Path) -> None:
+        require_address_space(100_000_000 if "numba" in sys.modules else 260_000_000, "compiling")
         from .compiler import compile_kernel
 
         (folder / "kernel.o").write_bytes(compile_kernel(function, kind, vectorise, _machine()))
 
     sources = imports_fingerprint(function.__module__)
-    key = fingerprint(function.__module__, repr(kind), sources, *toolchain())
+    checks_bounds = str(_is_switched_on("NUMBA_BOUNDSCHECK"))
+    key = fingerprint(function.__module__, repr(kind), sources, checks_bounds, *toolchain())
     folder = cached_build("kernels", f"{function.__name__}-{key}", build)
+    from llvmlite import binding
+
     engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
     engine.add_object_file(binding.ObjectFileRef.from_data((folder / "kernel.o").read_bytes()))
     engine.finalize_object()
