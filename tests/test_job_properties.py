@@ -18,6 +18,7 @@ NETWORKS = [
     {"propagation": "0", "framing": "packed"},
     {"propagation": "150ns", "queue_lead": "400ns"},
     {"propagation": "5us"},
+    {"planes": 1, "propagation": "300ns"},
     {"topology": "thin-clos"},
     {"piggyback": False},
     {"message_loss": 0.2},
@@ -53,7 +54,7 @@ def as_goal(drawn):
         if peer is None:
             blocks[rank].append(f"s{index}: calc {amount} cpu {index}")
         else:
-            blocks[rank].append(f"s{index}: send {amount}b to {peer} tag {index}")
+            blocks[rank].append(f"s{index}: send {amount}b to {peer} tag {index} cpu {index}")
             blocks[peer].append(f"s{index}: recv {amount}b from {rank} tag {index}")
         blocks[rank] += [f"s{index} {'i' * for_start}requires s{at}" for at, for_start in waits]
     texts = (f"rank {rank} {{\n" + "\n".join(lines) + "\n}\n" for rank, lines in enumerate(blocks))
@@ -113,15 +114,42 @@ def test_the_same_in_python(network, drawn):
     check(drawn, network)
 
 
-@pytest.mark.parametrize("scheduler", ["qps-tor", "rotornet"])
-def test_a_job_over_background_traffic_replays_alike(scheduler):
-    # Its 1,560 flows start at once, and so do not fit in one round of merging.
-    network = {"scheduler": scheduler, "tors": 40, "planes": 4}
-    _, flows = run_with_flows(
-        job="all-to-all", job_bytes="400kB", job_iterations=2, load=0.3, **network
-    )
-    assert len(flows) > 2 * 1560
+@pytest.mark.parametrize("scheduler", SCHEDULERS)
+@settings(max_examples=12)
+@given(
+    job=st.sampled_from(["all-to-all", "all-to-all", "halving-doubling"]),
+    # From 33 ToRs on, an all-to-all starts more flows at once than one round of merging holds.
+    tors=st.integers(33, 50),
+    planes=st.sampled_from([1, 3, 8]),
+    propagation_ns=st.sampled_from([0, 130, 700, 2000, 9000]),
+    job_bytes=st.integers(1, 200_000),
+    compute_ns=st.integers(0, 5000),
+    load=st.sampled_from([0, 0.3]),
+    framing=st.sampled_from(["cells", "packed"]),
+)
+def test_a_large_job_replays_alike_however_many_intervals_fit_in_a_propagation(
+    scheduler, job, tors, planes, propagation_ns, job_bytes, compute_ns, load, framing
+):
+    network = {"scheduler": scheduler, "tors": tors, "planes": planes, "framing": framing}
+    network["propagation"] = f"{propagation_ns}ns"
+    job = {
+        "job": job,
+        "job_bytes": job_bytes,
+        "job_iterations": 2,
+        "job_compute": f"{compute_ns}ns",
+    }
+    _, flows = run_with_flows(load=load, workload="google", **job, **network)
     assert replayed(flows, network) == flows
+
+
+def test_rotornet_sends_no_flow_before_it_starts():
+    # The 16 intervals last 228.75 ns each. The first iteration is delivered at 3,660 + 2,000 ns,
+    # within interval 24, so the second takes the intervals 25 to 40.
+    result, flows = run_with_flows(
+        scheduler="rotornet", job="all-to-all", job_bytes=1000, job_iterations=2
+    )
+    assert result.job_time_us == pytest.approx(41 * 0.22875 + 2)
+    assert min(flow.fct_ps for flow in flows) == 228_750 + 2_000_000
 
 
 def test_the_rtl_runs_a_job_as_the_model_does():

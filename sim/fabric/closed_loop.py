@@ -131,7 +131,8 @@ def _tell_the_clock(loop: Loop) -> None:
 @inlined
 def _advance(loop: Loop, now_ps: int) -> None:
     """Advance the job, and end the background traffic with it."""
-    call(loop.advance, now_ps)
+    while call(loop.advance, now_ps):
+        pass
     counts, state = loop.engine.counts, loop.clock_state[0]
     if loop.patience_ps == NEVER or counts[EVENTS] or state["arrivals_end_ps"] != NEVER:
         return

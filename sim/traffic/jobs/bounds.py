@@ -8,7 +8,7 @@ from ....golden_model.arrays import Ints, Records
 from ....golden_model.errors import InputError
 from ...units import format_time
 from ..flows import MAX_TIME_PS, NEVER
-from .engine import LAST_END_PS, WORK_LEFT, JobLinks, advance, new_engine
+from .engine import LAST_END_PS, WORK_LEFT, JobLinks, advance_to_end, new_engine
 from .graph import NONE, Job
 from .obstacles import name_obstacle
 
@@ -25,7 +25,7 @@ def find_bounds(job: Job, links: JobLinks, partners: Ints | None = None) -> Boun
     engine = new_engine(job, links, is_ideal=True)
     if partners is not None:
         engine.states["partner"] = partners
-    advance(engine, NEVER)
+    advance_to_end(engine)
     if engine.counts[WORK_LEFT]:
         raise InputError(name_obstacle(job, engine.states))
     path_ps = int(engine.counts[LAST_END_PS])

@@ -106,7 +106,9 @@ def collective_job(
         [
             new_operations(count, kind=TRANSFER, rank=src, peer=dst, amount=sizes),
             new_operations(1, kind=GATE),
-            new_operations(ranks, kind=COMPUTE, rank=everyone, lane=everyone, amount=compute_ps),
+            new_operations(
+                ranks, kind=COMPUTE, rank=everyone, processor=everyone, amount=compute_ps
+            ),
         ],
         dtype=new_operations(0).dtype,
     )

@@ -8,21 +8,25 @@ from ....golden_model.arrays import Ints, Records
 from ...jit import inlined, kernel
 from ..flows import MAX_TIME_PS, NEVER
 from . import events
-from .graph import ANY, COMPUTE, ECHO, NONE, RECEIVE, TRANSFER, TURNSTILE, Job
+from .graph import COMPUTE, ECHO, MAX_OPERATIONS, NONE, RECEIVE, TRANSFER, TURNSTILE, Job
+from .mailboxes import Mail, meet, new_mail
 
-# A time is NONE until it has come. `next` links a mailbox, and `partner` pairs a transfer and the
-# receive that takes it.
+# A time is NONE until it has come. `turn` counts the operations in the order in which they start.
+# `partner` pairs a send and the receive that takes it.
 STATE = np.dtype(
-    [("start_ps", "i8"), ("end_ps", "i8"), ("needs", "i4"), ("next", "i4"), ("partner", "i4")],
+    [("start_ps", "i8"), ("end_ps", "i8"), ("needs", "i4"), ("turn", "i4"), ("partner", "i4")],
     align=True,
 )
 # Indices into `Engine.counts`.
-EVENTS, FLOWS, LIVE_FLOWS, WORK_LEFT, LAST_END_PS = range(5)
+EVENTS, FLOWS, LIVE_FLOWS, WORK_LEFT, LAST_END_PS, _TURNS, _TICKETS = range(7)
 
-# At one time, all that ends goes first; then the operations start in the order of their file.
-_ENDS, _IS_READY, _HAS_PROCESSOR = range(3)
-_HEAD, _TAIL = range(2)
-_PHASE_SHIFT = 32
+# The order of the events of one time. All that ends goes first. Then come the operations that
+# waited for a processor, by the tickets that they drew. Last, those that have just become ready
+# start in the order of their file.
+_ENDS, _FIRST_TICKET, _IS_READY = 0, 1, MAX_OPERATIONS + 1
+_ORDER_SHIFT = 32
+_EVENTS_PER_CALL = 1 << 18
+"""So few take a fraction of a second, after which Python can answer Ctrl-C."""
 
 
 class JobLinks(NamedTuple):
@@ -40,14 +44,13 @@ class Engine(NamedTuple):
     hosts_per_tor: int
     links: JobLinks
     is_ideal: bool
-    """Then no flow is in another's way, and no computation."""
+    """Then no flow is in another's way, and nothing waits for a processor."""
     cutoff_ps: int
     """No transfer starts from then on."""
     states: Records
     free_at_ps: Ints
     """[processor]"""
-    mailboxes: Ints
-    """[mailbox, whether the queue is of receives, _HEAD | _TAIL] Those without a partner yet."""
+    mail: Mail
     heap: Ints
     flows: Ints
     """The transfers that are the network's to carry, in order of start."""
@@ -59,15 +62,12 @@ def new_engine(job: Job, links: JobLinks, *, is_ideal: bool, cutoff_ps: int = NE
     states = np.empty(len(operations), STATE)
     states[:] = NONE, NONE, 0, NONE, NONE
     states["needs"] = operations["needs"]
-    computes = operations["kind"] == COMPUTE
-    processors = operations["lane"].max(initial=NONE, where=computes) + 1
-    mailboxes = operations["lane"].max(initial=NONE, where=~computes) + 1
     ready = np.flatnonzero(operations["needs"] == 0)
     # A sorted array is a heap. It never holds two events of one operation.
     ready = ready[np.argsort(operations["earliest_ps"][ready], kind="stable")]
     heap = np.empty((len(operations), 2), np.int64)
     heap[: len(ready), events.TIME] = operations["earliest_ps"][ready]
-    heap[: len(ready), events.CODE] = _IS_READY << _PHASE_SHIFT | ready
+    heap[: len(ready), events.CODE] = _IS_READY << _ORDER_SHIFT | ready
     return Engine(
         operations,
         job.first_follower,
@@ -77,11 +77,11 @@ def new_engine(job: Job, links: JobLinks, *, is_ideal: bool, cutoff_ps: int = NE
         is_ideal,
         cutoff_ps,
         states,
-        np.zeros(processors, np.int64),
-        np.full((mailboxes, 2, 2), NONE, np.int32),
+        np.zeros(operations["processor"].max() + 1, np.int64),
+        new_mail(job),
         heap,
         np.empty(len(operations), np.int32),
-        np.array([len(ready), 0, 0, np.count_nonzero(operations["kind"] <= RECEIVE), 0]),
+        np.array([len(ready), 0, 0, np.count_nonzero(operations["kind"] <= RECEIVE), 0, 0, 0]),
     )
 
 
@@ -92,30 +92,42 @@ def deliver(engine: Engine, index: int, time_ps: int) -> None:
     _plan(engine, time_ps, _ENDS, index)
 
 
+def advance_to_end(engine: Engine) -> None:
+    while advance(engine, NEVER):
+        pass
+
+
 @kernel
 def advance(engine: Engine, until_ps: int) -> int:
-    """Do all that happens up to `until_ps`, and go on for as long as no flow can interfere."""
+    """Do all that happens up to `until_ps`, and go on for as long as no flow can interfere.
+
+    Returns 1 if it paused before that, and must be called again.
+    """
     heap, counts = engine.heap, engine.counts
-    while counts[EVENTS] and (heap[0, events.TIME] <= until_ps or not counts[LIVE_FLOWS]):
+    for _ in range(_EVENTS_PER_CALL):
+        if not counts[EVENTS] or (heap[0, events.TIME] > until_ps and counts[LIVE_FLOWS]):
+            return 0
         now_ps, code = heap[0, events.TIME], heap[0, events.CODE]
         events.drop_first(heap, counts[EVENTS])
         counts[EVENTS] -= 1
-        phase, index = code >> _PHASE_SHIFT, code & ((1 << _PHASE_SHIFT) - 1)
-        if phase == _ENDS:
+        order, index = code >> _ORDER_SHIFT, code & ((1 << _ORDER_SHIFT) - 1)
+        if order == _ENDS:
             _end(engine, index, now_ps)
-        elif phase == _IS_READY and not _may_start(engine, index, now_ps):
-            continue
         else:
+            if order == _IS_READY and _waits_for_processor(engine, index, now_ps):
+                continue
+            if engine.operations[index]["kind"] == TRANSFER and now_ps >= engine.cutoff_ps:
+                continue
             _start(engine, index, now_ps)
-        _signal(engine, 2 * index + int(phase == _ENDS), now_ps)
-    return 0
+        _signal(engine, 2 * index + int(order == _ENDS), now_ps)
+    return 1
 
 
 @inlined
-def _plan(engine: Engine, time_ps: int, phase: int, index: int) -> None:
+def _plan(engine: Engine, time_ps: int, order: int, index: int) -> None:
     # Sums of times stay within 64 bits; a job that gets this far is refused.
     time_ps = min(time_ps, 2 * MAX_TIME_PS)
-    events.push(engine.heap, engine.counts[EVENTS], time_ps, phase << _PHASE_SHIFT | int(index))
+    events.push(engine.heap, engine.counts[EVENTS], time_ps, order << _ORDER_SHIFT | int(index))
     engine.counts[EVENTS] += 1
 
 
@@ -135,18 +147,19 @@ def _signal(engine: Engine, signal: int, now_ps: int) -> None:
 
 
 @inlined
-def _may_start(engine: Engine, index: int, now_ps: int) -> bool:
-    """A computation books its processor here, and comes back when that is free."""
+def _waits_for_processor(engine: Engine, index: int, now_ps: int) -> bool:
+    """Book the processor. If it is busy, the operation comes back when its time has come."""
     operation = engine.operations[index]
-    if operation["kind"] == TRANSFER:
-        return now_ps < engine.cutoff_ps
-    if operation["kind"] != COMPUTE or engine.is_ideal:
-        return True
-    start_ps = max(now_ps, engine.free_at_ps[operation["lane"]])
-    engine.free_at_ps[operation["lane"]] = min(start_ps + operation["amount"], 2 * MAX_TIME_PS)
+    processor = operation["processor"]
+    if processor == NONE or engine.is_ideal:
+        return False
+    start_ps = max(now_ps, engine.free_at_ps[processor])
+    busy_ps = operation["amount"] if operation["kind"] == COMPUTE else 0
+    engine.free_at_ps[processor] = min(start_ps + busy_ps, 2 * MAX_TIME_PS)
     if start_ps > now_ps:
-        _plan(engine, start_ps, _HAS_PROCESSOR, index)
-    return start_ps == now_ps
+        _plan(engine, start_ps, _FIRST_TICKET + engine.counts[_TICKETS], index)
+        engine.counts[_TICKETS] += 1
+    return start_ps > now_ps
 
 
 @inlined
@@ -154,8 +167,10 @@ def _start(engine: Engine, index: int, now_ps: int) -> None:
     operation, state, links = engine.operations[index], engine.states[index], engine.links
     kind, amount = operation["kind"], operation["amount"]
     state["start_ps"] = now_ps
-    if kind != COMPUTE and operation["lane"] != NONE and state["partner"] == NONE:
-        _meet(engine, index)
+    state["turn"] = engine.counts[_TURNS]
+    engine.counts[_TURNS] += 1
+    if state["partner"] == NONE:
+        meet(engine.mail, engine.states, index, kind == RECEIVE)
     takes_ps = 0
     if kind == COMPUTE:
         takes_ps = amount
@@ -186,38 +201,3 @@ def _end(engine: Engine, index: int, now_ps: int) -> None:
         engine.counts[LAST_END_PS] = now_ps
     if kind == TRANSFER and partner != NONE and engine.states[partner]["start_ps"] != NONE:
         _plan(engine, now_ps, _ENDS, partner)
-
-
-@inlined
-def _meet(engine: Engine, index: int) -> None:
-    """Pair a transfer or receive with the oldest of the other kind that fits, or queue it."""
-    states, mailbox = engine.states, engine.mailboxes[engine.operations[index]["lane"]]
-    side = int(engine.operations[index]["kind"] == RECEIVE)
-    mine, theirs = mailbox[side], mailbox[1 - side]
-    before, other = NONE, theirs[_HEAD]
-    while other != NONE and not _fits(engine, other if side else index, index if side else other):
-        before, other = other, states[other]["next"]
-    if other == NONE:
-        _set_next(states, mine, mine[_TAIL], index)
-        mine[_TAIL] = index
-        return
-    _set_next(states, theirs, before, states[other]["next"])
-    if theirs[_TAIL] == other:
-        theirs[_TAIL] = before
-    states[index]["partner"] = other
-    states[other]["partner"] = index
-
-
-@inlined
-def _set_next(states: Records, queue: Ints, before: int, after: int) -> None:
-    if before == NONE:
-        queue[_HEAD] = after
-    else:
-        states[before]["next"] = after
-
-
-@inlined
-def _fits(engine: Engine, transfer: int, receive: int) -> bool:
-    sent, wanted = engine.operations[transfer], engine.operations[receive]
-    from_right_rank = wanted["peer"] == ANY or wanted["peer"] == sent["rank"]
-    return from_right_rank and (wanted["tag"] == ANY or wanted["tag"] == sent["tag"])

@@ -1,6 +1,6 @@
 """A job: its operations, and which of them wait for which."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ....golden_model.arrays import Bools, Ints, Records
 from ....golden_model.errors import InputError
-from ....processes import usable_memory_bytes
+from ....processes import require_memory
 
 TRANSFER, COMPUTE, RECEIVE, ECHO, GATE, TURNSTILE = range(6)
 """The kinds of operation. The last three are signals, and no part of the job's work.
@@ -20,11 +20,11 @@ NONE = -1
 ANY = -1
 """As the peer or the tag of a receive."""
 
-# `amount` is a transfer's bytes or a computation's ps. `lane` is a computation's processor, or the
-# mailbox in which transfers and receives meet. `part` is a transfer's iteration or coflow.
+# `amount` is a transfer's bytes or a computation's ps. `part` is a transfer's iteration or coflow.
+# A computation has a `processor`, and so has a GOAL send, which is a transfer that waits for one.
 OPERATION = np.dtype(
     [(name, "i8") for name in ("amount", "earliest_ps", "tag")]
-    + [(name, "i4") for name in ("kind", "rank", "peer", "lane", "part", "needs", "line")],
+    + [(name, "i4") for name in ("kind", "rank", "peer", "processor", "part", "needs", "line")],
     align=True,
 )
 MAX_OPERATIONS = 100_000_000
@@ -42,11 +42,26 @@ class Job:
     hosts_per_tor: int
     parts: tuple[str, ...] = ()
     """The names of its iterations or coflows."""
+    mailboxes: Ints | None = None
+    """[operation, pattern] Where sends and receives meet, or NONE; see mailboxes.py."""
 
     def leaves_rack(self) -> Bools:
         """[operation] Whether it is a flow in the optical network."""
         src, dst = (self.operations[end] // self.hosts_per_tor for end in ("rank", "peer"))
         return (self.operations["kind"] == TRANSFER) & (src != dst)
+
+    def is_send(self) -> Bools:
+        """[operation]"""
+        return (self.operations["kind"] == TRANSFER) & (self.operations["processor"] != NONE)
+
+    def with_eager_sends(self, eager_bytes: int) -> "Job":
+        """What waits for the end of a send of up to `eager_bytes` waits only for its start."""
+        [eager] = np.nonzero(self.is_send() & (self.operations["amount"] <= eager_bytes))
+        if not len(eager):
+            return self
+        first_follower = self.first_follower.copy()
+        first_follower[at_end(eager)] = first_follower[at_end(eager) + 1]
+        return replace(self, first_follower=first_follower)
 
     def summary(self) -> str:
         kinds = np.bincount(self.operations["kind"], minlength=COMPUTE + 1)
@@ -57,18 +72,26 @@ class Job:
 def check_size(operations: int) -> None:
     if operations > MAX_OPERATIONS:
         raise InputError(f"{operations:,} operations are over the limit of {MAX_OPERATIONS:,}")
-    if operations * _PEAK_BYTES_PER_OPERATION > usable_memory_bytes():
-        raise InputError(
-            f"{operations:,} operations of {_PEAK_BYTES_PER_OPERATION} B do not fit in the "
-            f"{usable_memory_bytes() / 1e9:.1f} GB of memory here"
-        )
+    use = f"{operations:,} operations of {_PEAK_BYTES_PER_OPERATION} B"
+    require_memory(operations * _PEAK_BYTES_PER_OPERATION, use)
 
 
 def new_operations(count: int, **columns: ArrayLike) -> Records:
     operations = np.zeros(count, OPERATION)
-    for name, values in ({"lane": NONE, "part": NONE} | columns).items():
+    for name, values in ({"processor": NONE, "part": NONE} | columns).items():
         operations[name] = values
     return operations
+
+
+def numbered(*keys: Ints) -> Ints:
+    """Numbers from 0, the same for the rows that agree in all keys."""
+    order = np.lexsort(keys)
+    is_new = np.zeros(len(order), bool)
+    for key in keys:
+        is_new[1:] |= np.diff(key[order]) != 0
+    numbers = np.empty(len(order), np.int32)
+    numbers[order] = np.cumsum(is_new)
+    return numbers
 
 
 def at_start(operation: Any) -> Any:

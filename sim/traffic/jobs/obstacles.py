@@ -33,7 +33,7 @@ def name_obstacle(job: Job, states: Records) -> str:
 
 def _awaited(job: Job, states: Records) -> Ints:
     """[operation] One other that holds it up, or NONE."""
-    kinds, lanes = job.operations["kind"], job.operations["lane"]
+    kinds = job.operations["kind"]
     has_started = states["start_ps"] != NONE
     was_given = np.column_stack([has_started, states["end_ps"] != NONE]).ravel()
     signals = np.repeat(np.arange(len(was_given)), np.diff(job.first_follower))
@@ -43,12 +43,13 @@ def _awaited(job: Job, states: Records) -> Ints:
     # A transfer that has all it needs was held back by the duration alone.
     awaited[(kinds == TRANSFER) & (states["needs"] <= 0)] = NONE
 
-    unsent = np.flatnonzero((kinds == TRANSFER) & (lanes != NONE) & ~has_started)[::-1]
-    next_message = np.full(lanes.max() + 1, NONE)
-    next_message[lanes[unsent]] = unsent
-    posted = np.flatnonzero((kinds == RECEIVE) & has_started)
-    partners = states["partner"][posted]
-    awaited[posted] = np.where(partners != NONE, partners, next_message[lanes[posted]])
+    if job.mailboxes is not None and job.mailboxes.size:
+        unsent = np.flatnonzero((kinds == TRANSFER) & ~has_started)[::-1]
+        next_send = np.full(job.mailboxes.max() + 1, NONE)
+        next_send[job.mailboxes[unsent]] = unsent[:, None]
+        posted = np.flatnonzero((kinds == RECEIVE) & has_started)
+        partners, mailboxes = states["partner"][posted], job.mailboxes[posted].max(axis=1)
+        awaited[posted] = np.where(partners != NONE, partners, next_send[mailboxes])
     return awaited
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ....golden_model.arrays import Ints
 from ..flows import NEVER
 from .bounds import find_bounds, spans_of_parts
-from .engine import LAST_END_PS, WORK_LEFT, JobLinks, advance, new_engine
+from .engine import LAST_END_PS, WORK_LEFT, JobLinks, advance_to_end, new_engine
 from .graph import COMPUTE, NONE, TRANSFER, Job
 from .obstacles import name_obstacle
 
@@ -49,7 +49,7 @@ class JobRun:
     def outcome(self) -> Outcome:
         """For when the network has stopped."""
         job, engine, bounds = self.job, self.engine, self.bounds
-        advance(engine, NEVER)
+        advance_to_end(engine)
         states, is_done = engine.states, not engine.counts[WORK_LEFT]
         if is_done and not np.array_equal(states["partner"], bounds.partners):
             # Messages have raced, so the critical path is another one.

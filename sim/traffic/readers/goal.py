@@ -3,31 +3,36 @@
 import re
 from array import array
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from ....golden_model.arrays import Ints, Records
+from ....golden_model.arrays import Records
 from ....golden_model.errors import InputError
 from ...units import format_time
 from ..flows import MAX_FLOW_BYTES, MAX_TIME_PS
 from ..jobs import graph
-from ..jobs.graph import ANY, COMPUTE, RECEIVE, TRANSFER, Job
+from ..jobs.graph import ANY, COMPUTE, RECEIVE, TRANSFER, Job, numbered
+from ..jobs.mailboxes import assign_mailboxes, ends_of_messages
 from .flow_file import FlowFile
 from .text import error_at, excerpt, located, read_blocks
 
 _LABEL = r"[^\W\d]\w*+"
 _NUMBER = r"\d{1,18}+"
+_ANY_SPELLINGS = ("-1", str(2**32 - 1), str(2**64 - 1))
+"""Programs that keep ranks and tags unsigned print −1 as the largest number."""
+_NUMBER_OR_ANY = rf"-1|{2**64 - 1}|{_NUMBER}"
 _OPERATION = re.compile(
     rf"\s*+(?:({_LABEL})\s*+:\s*+)?+(?:calc\s*+({_NUMBER})"
-    rf"|(?:send\s*+({_NUMBER})\s*+b\s*+to|recv\s*+{_NUMBER}\s*+b\s*+from)\s*+(-1|{_NUMBER})"
-    rf"\s*+(?:tag\s*+(-1|{_NUMBER}))?+)"
+    rf"|(?:send\s*+({_NUMBER})\s*+b\s*+to|recv\s*+{_NUMBER}\s*+b\s*+from)\s*+({_NUMBER_OR_ANY})"
+    rf"\s*+(?:tag\s*+({_NUMBER_OR_ANY}))?+)"
     rf"\s*+(?:cpu\s*+(\d{{1,9}}+))?+\s*+(?:nic\s*+({_NUMBER}))?+\s*+",
     re.IGNORECASE,
 )
 _DEPENDENCY = re.compile(rf"\s*+({_LABEL})\s++(i?)requires\s*+({_LABEL})\s*+", re.IGNORECASE)
 _FRAME = re.compile(rf"\s*(?:num_ranks\s*({_NUMBER})|rank\s*({_NUMBER})\s*\{{|\}})", re.IGNORECASE)
 _COMMENT = re.compile(r"(?://|#)[^\n]*|/\*.*?(\*/|\Z)", re.DOTALL)
-_COLUMNS = ("kind", "rank", "peer", "amount", "tag", "lane", "line")
+_COLUMNS = ("kind", "rank", "peer", "amount", "tag", "processor", "line")
 _EXAMPLES = "'a: send 8b to 1 tag 0', 'b: recv 8b from 0', 'c: calc 100' or 'c requires b'"
 
 
@@ -149,10 +154,12 @@ class _Schedule:
             if amount > MAX_FLOW_BYTES:
                 raise InputError(f"the size {size} is over the limit of {MAX_FLOW_BYTES:,} bytes")
         else:
-            kind, other, amount = RECEIVE, ANY if peer == "-1" else self._checked_rank(peer), 0
+            kind, amount = RECEIVE, 0
+            other = ANY if peer in _ANY_SPELLINGS else self._checked_rank(peer)
         if nic and not self._nic_line and int(nic):
             self._nic_line = line
-        self._values.extend((kind, self._rank, other, amount, int(tag or 0), int(cpu or 0), line))
+        tag_number = ANY if tag in _ANY_SPELLINGS else int(tag or 0)
+        self._values.extend((kind, self._rank, other, amount, tag_number, int(cpu or 0), line))
         self.count += 1
 
     def _depend(self, waiter: str, initial: str, awaited: str) -> bool:
@@ -185,41 +192,28 @@ class _Schedule:
             operations["amount"][empty] = 1
             file.warn("a send of 0 bytes is carried as 1 byte", operations["line"][empty[0]])
         _number_processors(operations)
-        _number_mailboxes(file, operations)
+        _warn_of_surplus_sends(file, operations)
+        mailboxes = assign_mailboxes(operations)
         hosts_per_tor = file.rules.hosts_per_tor
-        return graph.link(str(file.path), operations, self._signals, self._waiters, hosts_per_tor)
-
-
-def _numbered(*keys: Ints) -> Ints:
-    """Numbers from 0, the same for the rows that agree in all keys."""
-    order = np.lexsort(keys)
-    is_new = np.zeros(len(order), bool)
-    for key in keys:
-        is_new[1:] |= np.diff(key[order]) != 0
-    numbers = np.empty(len(order), np.int32)
-    numbers[order] = np.cumsum(is_new)
-    return numbers
+        job = graph.link(str(file.path), operations, self._signals, self._waiters, hosts_per_tor)
+        return replace(job, mailboxes=mailboxes)
 
 
 def _number_processors(operations: Records) -> None:
-    computes = operations["kind"] == COMPUTE
-    lanes = operations["lane"]
-    lanes[computes] = _numbered(lanes[computes], operations["rank"][computes])
+    """Each `cpu` of each rank gets its own number. A receive needs none."""
+    processors = numbered(operations["processor"], operations["rank"])
+    operations["processor"] = np.where(operations["kind"] == RECEIVE, graph.NONE, processors)
 
 
-def _number_mailboxes(file: FlowFile, operations: Records) -> None:
-    """One for each receiver, source and tag, but shared where the receiver ever takes any."""
+def _warn_of_surplus_sends(file: FlowFile, operations: Records) -> None:
+    """Count by receiver, source and tag, but across those of which the receiver ever takes any."""
     messages = np.flatnonzero(operations["kind"] != COMPUTE)
-    kinds, ranks, peers, tags = (
-        operations[key][messages] for key in ("kind", "rank", "peer", "tag")
-    )
-    is_send = kinds == TRANSFER
-    sources, receivers = np.where(is_send, ranks, peers), np.where(is_send, peers, ranks)
+    is_send, tags = operations["kind"][messages] == TRANSFER, operations["tag"][messages]
+    sources, receivers = ends_of_messages(operations, messages)
     for key in (sources, tags):
         key[np.isin(receivers, receivers[(key == ANY) & ~is_send])] = ANY
-    mailboxes = _numbered(tags, sources, receivers)
-    operations["lane"][messages] = mailboxes
-    surplus = np.bincount(mailboxes, np.where(is_send, 1, -1))
+    groups = numbered(tags, sources, receivers)
+    surplus = np.bincount(groups, np.where(is_send, 1, -1))
     if unreceived := int(surplus[surplus > 0].sum()):
-        last = messages[is_send & (surplus[mailboxes] > 0)][-1]
+        last = messages[is_send & (surplus[groups] > 0)][-1]
         file.warn(f"no recv takes {unreceived:,} of the sends; they run", operations["line"][last])
