@@ -1,12 +1,18 @@
 """`qps-tor sweep`"""
 
 import json
+import re
 import shlex
 from os.path import isfile
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from . import settings, workers
+from .display import warn
 from .options import Json
+
+if TYPE_CHECKING:
+    from ..sim.result import Result
 
 
 def sweep(
@@ -46,11 +52,21 @@ def sweep(
             check_inputs(config)
     done = workers.run_points(configs, output, jobs, dask)
     points = len(done.results)
+    _repeat_warnings(list(done.results.values()))
     if as_json:
         print(json.dumps({"points": points, "reused": done.reused, "output": str(output)}))
     else:
         print(f"{points} points, {done.reused} of them stored earlier: {output / 'results.csv'}")
         print(f"Draw them with: qps-tor report {shlex.quote(str(output))}")
+
+
+def _repeat_warnings(results: "list[Result]") -> None:
+    """Each once. Those that differ only in their figures count as one."""
+    alike: dict[str, list[str]] = {}
+    for warning in (warning for result in results for warning in result.warnings):
+        alike.setdefault(re.sub(r"\d[\d,.]*", "", warning), []).append(warning)
+    for first, *others in alike.values():
+        warn(f"in {1 + len(others)} of {len(results)} points: {first}")
 
 
 def _split(text: str) -> list[str]:

@@ -59,6 +59,16 @@ class Rules(NamedTuple):
     max_weight: int
 
 
+class _ShortestMessage(NamedTuple):
+    """A scheduler without a window pays for QPS-ToR's message at its least: one slot, no advert."""
+
+    planes: int
+    id_bits: int
+    weight_bits: int = 16
+    request_slots: int = 1
+    advertised_slots: int = 0
+
+
 @dataclass(frozen=True, kw_only=True)
 class Params:
     """A network and its scheduler. The defaults are the paper's; docs/simulator.md lists all."""
@@ -88,6 +98,7 @@ class Params:
     rotation: bool = True
 
     most_message_epochs: ClassVar[float] = 8
+    has_window: ClassVar[bool] = True
 
     @classmethod
     def for_scheduler(cls, scheduler: str, **changes: Any) -> Self:
@@ -130,6 +141,18 @@ class Params:
         )
 
     def _conditions(self) -> list[tuple[bool, str]]:
+        """What must hold, and the error if it does not."""
+        return [
+            *self._window_conditions(),
+            *self._message_conditions(),
+            (self.cell_bytes > 0, f"a slot of {self.slot_ps} ps has no room after its header"),
+            (
+                self.queue_lead_ps < self.epoch_ps,
+                f"queue_lead must fit in one epoch of {self.epoch_ps / 1000:g} ns",
+            ),
+        ]
+
+    def _window_conditions(self) -> list[tuple[bool, str]]:
         most_booked_bytes = self.most_booked_slots * self.slot_bytes
         return [
             (
@@ -142,20 +165,21 @@ class Params:
                 "advertisements are exact only in a divided window",
             ),
             (
-                self.piggyback_bytes >= 0 and self.predefined_interval_ps <= self.interval_ps,
-                f"an interval of {self.interval_ps} ps is too short for its guard and a control "
-                f"message of {self.message_bytes} B; lengthen the interval, or use fewer planes "
-                "or a smaller window",
-            ),
-            (self.cell_bytes > 0, f"a slot of {self.slot_ps} ps has no room after its header"),
-            (
-                self.queue_lead_ps < self.epoch_ps,
-                f"queue_lead must fit in one epoch of {self.epoch_ps / 1000:g} ns",
-            ),
-            (
                 most_booked_bytes + self.threshold_bytes < 2 ** (QUEUE_BITS - 1),
                 "a window of these slots holds over 2 GiB; use fewer or shorter scheduled slots",
             ),
+        ]
+
+    def _message_conditions(self) -> list[tuple[bool, str]]:
+        is_longer = self.message_bytes > self.control_bytes
+        remedy = f"fewer planes{' or a smaller window' * self.has_window}"
+        return [
+            (
+                self.piggyback_bytes >= 0 and self.predefined_interval_ps <= self.interval_ps,
+                f"an interval of {self.interval_ps} ps is too short for its guard and a control "
+                f"message of {self.message_bytes} B; lengthen the interval, or use "
+                f"{remedy if is_longer else 'fewer control_bytes'}",
+            )
         ]
 
     @property
@@ -210,7 +234,8 @@ class Params:
     @property
     def message_bytes(self) -> int:
         """Bytes on the wire that the control message takes."""
-        return max(self.control_bytes, -(-message_bits(self) // 8))
+        sizes = self if self.has_window else _ShortestMessage(self.planes, self.id_bits)
+        return max(self.control_bytes, -(-message_bits(sizes) // 8))
 
     @property
     def intervals(self) -> int:
@@ -274,7 +299,23 @@ class Params:
         return Rules(**values)._replace(advert_slots=self.advertised_slots)
 
 
-class ParamsWithoutMessages(Params):
-    """For a scheduler that sends no control messages, and so works on fibres of any length."""
+class ParamsWithoutWindow(Params):
+    """For a scheduler other than QPS-ToR. The window's settings cost it nothing."""
+
+    has_window = False
+
+    def _window_conditions(self) -> list[tuple[bool, str]]:
+        return []
+
+
+class ParamsWithoutMessages(ParamsWithoutWindow):
+    """For one that waits for no control message, and so works on fibres of any length."""
 
     most_message_epochs = float("inf")
+
+
+class ParamsOfRotor(ParamsWithoutMessages):
+    """For one whose intervals fill the epoch, and leave no room for a control message."""
+
+    def _message_conditions(self) -> list[tuple[bool, str]]:
+        return []

@@ -58,6 +58,14 @@ def predefined_peer(rules: RotorRules, src: int, interval: int, plane: int) -> i
     return src + shift - rules.tors if src + shift >= rules.tors else src + shift
 
 
+def whole_cells(rules: RotorRules, size_bytes: int) -> int:
+    """Round down. Up to two cells, which is the usual interval, this needs no slow division."""
+    if size_bytes > 2 * rules.cell_bytes:
+        return size_bytes - size_bytes % rules.cell_bytes
+    cells = int(size_bytes >= rules.cell_bytes) + int(size_bytes == 2 * rules.cell_bytes)
+    return cells * rules.cell_bytes
+
+
 def excess_bytes(rules: RotorRules, voq_bytes: int) -> int:
     """What the next direct connection cannot carry. Only this may be relayed."""
     return voq_bytes - rules.interval_bytes
@@ -70,10 +78,8 @@ def has_room(rules: RotorRules, held_bytes: int) -> bool:
 
 def relay_bytes(rules: RotorRules, voq_bytes: int, held_bytes: int, room_bytes: int) -> int:
     """How much to relay of `room_bytes`: cells of the excess, for as long as the peer has room."""
-    allowed = rules.cell_bytes
-    while allowed < room_bytes and has_room(rules, held_bytes + allowed):
-        allowed += rules.cell_bytes
-    return min(allowed, room_bytes, excess_bytes(rules, voq_bytes))
+    free_bytes = min(RELAY_INTERVALS * rules.interval_bytes - held_bytes, rules.interval_bytes)
+    return min(whole_cells(rules, free_bytes), room_bytes, excess_bytes(rules, voq_bytes))
 
 
 def note_queue(

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .sim.result import Result
     from .sim.simulation import record, simulate
 
-__version__ = "1.1.0"
+__version__ = "1.2.0.dev0"
 __all__ = [
     "CheckFailed",
     "Config",

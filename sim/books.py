@@ -11,12 +11,15 @@ from .fabric.links import Links
 from .fabric.network import Network, Totals
 from .fingerprint import model_fingerprint
 from .measure.ledger import Ledger
-from .measure.recorder import Recorder
+from .measure.recorder import LEAST_FLOWS, Recorder
 from .result import JobPart, LinkChange, Result
 from .traffic.jobs.run import JobRun, Outcome
 from .traffic.patterns import Traffic
 from .traffic.source import Source
 from .units import parse_time_ps
+
+_PADDING_THAT_OVERLOADS, _PADDING_THAT_DELAYS = 0.2, 0.5
+"""Padding per delivered byte that earns a warning: if the backlog grows, and in any case."""
 
 
 @dataclass
@@ -53,9 +56,21 @@ class Books:
         """Of the measurement."""
         source, job_ps = self.source, (self._outcome and self._outcome.time_ps) or 0
         end_ps = source.origin_ps + source.duration_ps
-        if source.is_whole_trace:
-            return max(end_ps, self.ledger.metrics.last_delivery_ps, source.origin_ps + job_ps)
-        return end_ps
+        if not source.is_whole_trace:
+            return end_ps
+        last_delivery_ps = self.ledger.metrics.last_delivery_ps
+        return max(end_ps, last_delivery_ps, source.origin_ps + job_ps, self._cut_ps)
+
+    @property
+    def _cut_ps(self) -> int:
+        """If flows were left unfinished: by when all that the run sent had arrived. Else 0."""
+        totals, params = self.totals, self.config.params
+        if not self.ledger.unfinished_flows:
+            return 0
+        # A run that stalls gives up only after a long wait, which must not dilute its goodput.
+        has_stalled = not totals.was_stopped and self.network.pool.delivered_bytes
+        end_epoch = totals.moving_end_epoch if has_stalled else totals.end_epoch
+        return end_epoch * params.epoch_ps + params.propagation_ps
 
     @cached_property
     def result(self) -> Result:
@@ -63,7 +78,7 @@ class Books:
         params, links, job = config.params, self.network.links, self._outcome
         measured_ps = max(self.end_ps - source.origin_ps - parse_time_ps(config.warmup), 0)
         capacity_bytes = config.part(Traffic).capacity_bytes_per_ps * max(measured_ps, 1)
-        slots = params.tors * params.planes * max(-(-measured_ps // params.epoch_ps), 1)
+        slots = params.tors * params.planes * self._matched_epochs(measured_ps)
         matched = totals.matched_in_time_ports
         grows = None if job else self.recorder.backlog_grows(ledger.flows)
         return Result(
@@ -92,6 +107,12 @@ class Books:
             **(_job_figures(job) if job else {}),
         )
 
+    def _matched_epochs(self, measured_ps: int) -> int:
+        """Over which the matched ports were counted: for a whole file or job, to the run's end."""
+        epoch_ps, start_ps = self.config.params.epoch_ps, self.end_ps - measured_ps
+        run_epochs = self.totals.end_epoch - -(-start_ps // epoch_ps)
+        return max(-(-measured_ps // epoch_ps), run_epochs * self.source.is_whole_trace, 1)
+
     def _warnings(self, measured_ps: int, backlog_grows: bool | None) -> tuple[str, ...]:
         warnings = self.source.warnings + (self._outcome.warnings if self._outcome else ())
         if (left_out := self.source.trace_flows - self.ledger.flows) > 0:
@@ -108,7 +129,19 @@ class Books:
                 "the backlog was still growing when the arrivals ended; the FCT figures depend on "
                 "the duration, and are not those of a steady state",
             )
-        return warnings
+        return warnings + self._framing_warnings(backlog_grows)
+
+    def _framing_warnings(self, backlog_grows: bool | None) -> tuple[str, ...]:
+        pool = self.network.pool
+        padding = pool.padding_bytes / max(pool.delivered_bytes, 1)
+        least = _PADDING_THAT_OVERLOADS if backlog_grows else _PADDING_THAT_DELAYS
+        if padding < least or self.ledger.flows < LEAST_FLOWS:
+            return ()
+        return (
+            f"framing limits this run: a cell holds one flow, and for each byte that was delivered "
+            f"{padding:.2g} B of cells stayed empty while other flows waited; framing=packed lets "
+            "flows share a cell",
+        )
 
 
 def _link_changes(links: Links, epoch_ps: int, origin_ps: int) -> tuple[LinkChange, ...]:

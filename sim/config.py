@@ -2,19 +2,25 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from os import PathLike
 from os.path import exists, expanduser, isfile
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from ..golden_model.errors import InputError, unknown_name
-from ..golden_model.params import VARIANTS, Params, ParamsWithoutMessages
+from ..golden_model.params import (
+    VARIANTS,
+    Params,
+    ParamsOfRotor,
+    ParamsWithoutMessages,
+    ParamsWithoutWindow,
+)
 from ..golden_model.topology import TOPOLOGIES
 from .control.registry import BACKENDS, SCHEDULERS, find_scheduler
 from .fabric.failures import Faults, parse_failures
+from .stored import Stored
 from .traffic.flows import MAX_FLOW_BYTES, MAX_TIME_PS
 from .traffic.jobs.collectives import COLLECTIVES
 from .traffic.patterns import PATTERNS
@@ -33,9 +39,6 @@ from .units import (
 MIN_LOAD, MAX_LOAD = 1e-9, 2
 PATH_KEYS = ("scheduler", "workload", "pattern", "flows")
 """The settings that may name a file."""
-_GENERATOR_KEYS = ("workload", "load", "cdf_format", "interpolation")
-_FILE_KEYS = ("flow_format", "time_unit")
-_JOB_KEYS = ("job_bytes", "job_ranks", "job_iterations", "job_compute")
 
 Part = TypeVar("Part", bound=tuple[Any, ...])
 
@@ -104,7 +107,7 @@ Time = Annotated[str, _parsed(_time)]
 FileOrName = Annotated[str, _parsed(_path)]
 
 
-class Config(BaseModel):
+class Config(Stored):
     """One run. Times carry a unit, as in "30ms". docs/simulator.md explains each setting."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -134,6 +137,7 @@ class Config(BaseModel):
     job_compute: Time = format_time(0)
 
     flows: FileOrName | None = None
+    eager_bytes: Size = Field(0, ge=0, le=MAX_FLOW_BYTES)
     hosts_per_tor: Count | None = Field(None, ge=1, le=MAX_HOSTS_PER_TOR)
     flow_format: Annotated[str, _one_of(*FLOW_FORMATS)] | None = None
     time_unit: str | None = None
@@ -211,23 +215,6 @@ class Config(BaseModel):
 
         return kind(*map(value, kind._fields))  # type: ignore[attr-defined]
 
-    def idle_settings(self) -> list[str]:
-        """Warnings about those that were given, and do not apply to this source of flows."""
-        has_hosts = self.flows or self.job or self.pattern not in PATTERNS
-        is_alone = self.job and not self.load
-        return [
-            f"{key} has no effect {when}"
-            for keys, is_idle, when in (
-                (_GENERATOR_KEYS, self.flows, "with a flow file"),
-                (("hosts_per_tor",), not has_hosts, "without a flow file, a job or a matrix"),
-                (_FILE_KEYS, not self.flows, "without a flow file"),
-                (_JOB_KEYS, not self.job, "without --job"),
-                (("workload", "pattern"), is_alone, "on a job without a load"),
-            )
-            for key in keys
-            if is_idle and getattr(self, key) != Config.model_fields[key].default
-        ]
-
     @property
     def params(self) -> Params:
         """The parameters that the golden model and the RTL share with this run."""
@@ -237,9 +224,9 @@ class Config(BaseModel):
         scheduler = find_scheduler(self.scheduler)
         if scheduler.is_qps:
             return Params.for_scheduler(self.scheduler, **values)
-        kind = Params if scheduler.sends_messages else ParamsWithoutMessages
-        # The others have no window, and must not pay for the longer message of a large one.
-        return replace(kind(**values), window=2, advert_slots=0)
+        if scheduler.sends_messages:
+            return ParamsWithoutWindow(**values)
+        return (ParamsOfRotor if scheduler.relays else ParamsWithoutMessages)(**values)
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

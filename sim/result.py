@@ -10,8 +10,9 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from ..files import write_text
 from ..golden_model.errors import InputError
 from .config import Config
+from .stored import Stored
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _FORMAT_1_SETTINGS = {"rotation": False, "detection": False}
 """Release 1.0 had fixed planes, and every ToR knew of a failure at once."""
 
@@ -53,7 +54,7 @@ class JobPart(BaseModel):
     bound_us: float
 
 
-class Result(BaseModel):
+class Result(Stored):
     """docs/simulator.md defines each figure. One that no finished flow backs is None."""
 
     model_config = ConfigDict(frozen=True)

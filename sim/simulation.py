@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ..files import refuse_to_overwrite
 from ..golden_model.errors import InputError
+from ..processes import memory_errors_explained
 from .books import Books
 from .config import Config
 from .control.interface import ControlPlane, Setup
@@ -20,6 +21,7 @@ from .fabric.one_hop import OneHop
 from .fabric.overlap import Overlap, pays
 from .fabric.pool import Pool, Queueing
 from .fabric.two_hop import TwoHop
+from .idle_settings import idle_settings
 from .measure.ledger import Ledger
 from .measure.recorder import Period, Recorder
 from .recording import Recording
@@ -60,7 +62,8 @@ def simulate(
 
     `progress` is called now and then with `simulated_ps`, `duration_ps` and `live_flows` as one
     named tuple. `on_warning` hears each of the result's warnings as soon as it is known. Raises
-    InputError for what cannot be run, and CheckFailed for a conflict in a matching or lost bytes.
+    InputError for what cannot be run, and CheckFailed for a conflict in a matching, lost bytes
+    or a flow that is faster than its links.
     """
     return _run(config, flows_out, progress, on_warning, is_recorded=False).result
 
@@ -84,7 +87,7 @@ def _run(
     is_recorded: bool,
 ) -> Books:
     warn = on_warning or (lambda _: None)
-    with ExitStack() as stack:
+    with memory_errors_explained(), ExitStack() as stack:
         log = None
         if flows_out is not None:
             from .measure.flow_log import flow_log
@@ -123,7 +126,7 @@ def open_source(config: Config, stack: ExitStack) -> Source:
         source = generated_source(config.part(Traffic), config.part(Sizes))
     else:
         source = stack.enter_context(open_flow_file(config.part(FlowFile)))
-    return source._replace(warnings=(*source.warnings, *config.idle_settings()))
+    return source._replace(warnings=(*source.warnings, *idle_settings(config, source)))
 
 
 def _network(
@@ -178,7 +181,7 @@ def run_network(
     totals = network.run(
         batches(source.chunks, min(horizon_ps, stop_ps), params.epoch_ps, pool.most_flows),
         Limits(warm_ps, horizon_ps, stop_ps),
-        recorder.stage,
+        recorder,
         on_finished=ledger.add_finished,
         report=lambda now_ps: progress(
             Progress(max(now_ps - source.origin_ps, 0), expected_ps, pool.live_flows)

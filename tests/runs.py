@@ -1,6 +1,7 @@
 """Ways to run the simulator from a test."""
 
 import csv
+import hashlib
 import subprocess
 import sys
 from decimal import Decimal
@@ -46,6 +47,13 @@ def run_with_flows(rows=None, **settings):
 
 def fcts_ns(rows, **settings):
     return [flow.fct_ps / 1000 for flow in run_with_flows(rows, **settings)[1]]
+
+
+def digest_and_flows_hash(settings, folder):
+    """As tests/data keeps them for each release."""
+    result = simulate(Config(**settings), flows_out=folder / "flows.csv")
+    flows_hash = hashlib.sha256((folder / "flows.csv").read_bytes()).hexdigest()[:16]
+    return result.schedule_digest, flows_hash
 
 
 class Schedulers:

@@ -66,7 +66,7 @@ def test_the_three_kinds_of_trigger(run, kind, starts_ns):
         (["a: calc 500; b: send 300b to 1; b requires a", "recv 300b from 0"], 4820),
         (
             [
-                "a: calc 9000; b: send 300b to 1; b irequires a",
+                "a: calc 9000; b: send 300b to 1 cpu 1; b irequires a",
                 "r: recv 300b from 0; c: calc 7000; c requires r",
             ],
             9060,
@@ -87,6 +87,14 @@ def test_the_three_kinds_of_trigger(run, kind, starts_ns):
             5001,
         ),
         (["calc 100; calc 200; calc 250 cpu 1", "calc 280"], 300),
+        # A send waits for its cpu, and so leaves with the epoch at 5,520 ns.
+        (["calc 5000; send 300b to 1", "r: recv 1b from 0; c: calc 1000; c requires r"], 8580),
+        (
+            ["calc 5000; send 300b to 1 cpu 1", "r: recv 1b from 0; c: calc 1000; c requires r"],
+            5000,
+        ),
+        # It does not keep the cpu busy.
+        (["send 300b to 1; calc 3000", "recv 1b from 0"], 3000),
         # A computation that waits for its processor has not started.
         (["calc 100; b: calc 200; c: calc 500 cpu 1; c irequires b"], 600),
         # The recv for tag 2 is not ended by the earlier message, of tag 1.
@@ -118,6 +126,38 @@ def test_the_three_kinds_of_trigger(run, kind, starts_ns):
 def test_goal(run, ranks, time_ns):
     result, _ = run(goal(*ranks))
     assert (result.job_time_us, result.warnings) == (time_ns / 1000, ())
+
+
+def test_sends_that_waited_for_a_cpu_start_in_the_order_in_which_they_became_ready(run):
+    _, starts = run(
+        goal(
+            "last: send 1b to 1; second: send 1b to 2; a: calc 900; first: send 1b to 3; "
+            "b: calc 100 cpu 1; second requires b; last requires a",
+            *["recv 1b from 0"] * 3,
+        )
+    )
+    assert starts == [(0, 3, 900), (0, 2, 900), (0, 1, 900)]
+
+
+def test_a_send_whose_cpu_is_busy_past_the_duration_does_not_start(run):
+    result, starts = run(goal("calc 5000; send 300b to 1", "recv 1b from 0"), duration="3us")
+    assert (result.job_time_us, starts) == (None, [])
+
+
+@pytest.mark.parametrize(
+    ("eager_bytes", "time_us", "bound_us"), [(0, 11.06, 11.008), (299, 11.06, 11.008), (300, 9, 9)]
+)
+def test_an_eager_send_ends_at_once_and_is_still_delivered(run, eager_bytes, time_us, bound_us):
+    ranks = "s: send 300b to 1; c: calc 9000; c requires s", "r: recv 1b from 0; s: send 1b to 0"
+    result, starts = run(goal(ranks[0], f"{ranks[1]}; s requires r"), eager_bytes=eager_bytes)
+    assert (result.job_time_us, result.job_bound_us) == (time_us, bound_us)
+    assert starts == [(0, 1, 0), (1, 0, 2060)]
+
+
+@pytest.mark.parametrize("any_", ["-1", "4294967295", "18446744073709551615"])
+def test_any_may_be_printed_as_an_unsigned_number(run, any_):
+    result, starts = run(goal("send 800b to 1 tag 12", f"recv 800b from {any_} tag {any_}"))
+    assert (starts, result.job_time_us, result.warnings) == ([(0, 1, 0)], 4.82, ())
 
 
 def test_a_transfer_within_a_rack_takes_its_size_at_one_link(run):

@@ -1,14 +1,13 @@
 """What users stored or wrote with release 1.0. That release made the results in data/release_1."""
 
-import hashlib
 import json
 import shutil
 import subprocess
 
 import pytest
-from runs import REPO, command
+from runs import REPO, command, digest_and_flows_hash
 
-from qps_tor import Config, Result, simulate
+from qps_tor import Result, simulate
 
 DATA = REPO / "tests" / "data" / "release_1"
 RUNS = json.loads((DATA / "runs.json").read_text())
@@ -18,9 +17,7 @@ RUNS = json.loads((DATA / "runs.json").read_text())
 def test_a_run_has_the_same_digest_and_fcts(settings, digest, flows_hash, tmp_path, monkeypatch):
     monkeypatch.chdir(REPO)
     fault_model = {"rotation": False, "detection": False} if "failed_links" in settings else {}
-    result = simulate(Config(**settings, **fault_model), flows_out=tmp_path / "flows.csv")
-    assert result.schedule_digest == digest
-    assert hashlib.sha256((tmp_path / "flows.csv").read_bytes()).hexdigest()[:16] == flows_hash
+    assert digest_and_flows_hash(settings | fault_model, tmp_path) == (digest, flows_hash)
 
 
 def test_a_stored_result_with_failed_links_repeats_from_its_own_settings():

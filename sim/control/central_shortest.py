@@ -2,7 +2,7 @@
 
 from ...golden_model.central import LONGEST_BYTES, Central, Sight, match, new_central
 from ..jit import inlined, kernel
-from .interface import ControlPlane, Setup
+from .interface import ControlPlane, Setup, stateless
 
 WORTHWHILE_BYTES = 8_000
 """A shorter queue would leave most of its slot empty, so those come last, the longest first."""
@@ -21,4 +21,5 @@ def step(central: Central, epoch: int) -> int:
 
 def control_plane(setup: Setup) -> ControlPlane:
     central = new_central(setup.params, Sight.of(setup.conditions))
-    return ControlPlane(step.bind(central, interpreted=setup.interpreted), central.send_to)
+    stage = step.bind(central, interpreted=setup.interpreted)
+    return ControlPlane(stage, central.send_to, moves=stateless)

@@ -59,7 +59,8 @@ class ControlPlane(NamedTuple):
     step: Stage
     """`step(epoch)` begins the epoch at every ToR, and passes the messages that are due.
 
-    Epochs count from 0, and are skipped only after the queues have been empty for over a window.
+    Epochs count from 0, and are skipped only after the queues have been empty for over a window,
+    or as `moves` allows.
     """
     matching: Ints
     """[src, plane] After a step, that epoch's destinations, or NOBODY, as int16."""
@@ -69,8 +70,20 @@ class ControlPlane(NamedTuple):
     """Without a scheduled phase: the matchings that every epoch repeats."""
     forecast: Callable[[Ints], Stage] | None = None
     """Makes a stage that, after a step, writes what is booked for the next epoch to an array."""
+    moves: Callable[[], int] | None = None
+    """A count that rises whenever the schedulers change their state, other than by a matching.
+
+    While it and the queues stand still, epochs may be skipped. None forbids that.
+    """
+    tallies: tuple[Ints, ...] = ()
+    """The counts that go on rising then."""
+
+
+def stateless() -> int:
+    """The `moves` of a scheduler that remembers nothing."""
+    return 0
 
 
 def settling_epochs(params: Params) -> int:
     """Enough for the last request of any scheduler here to have had its effect."""
-    return (params.window + 4) * params.delay_epochs
+    return (params.window + 4 if params.has_window else 6) * params.delay_epochs

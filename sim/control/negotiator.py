@@ -29,6 +29,9 @@ def control_plane(setup: Setup, depth: int, pointers: str) -> ControlPlane:
         step.bind(rules, tors, wires, setup.conditions, interpreted=setup.interpreted),
         tors.send_to,
         lambda: {name: int(wire.sent[0]) for name, wire in kinds.items()},
+        # A request that gets no grant moves no pointer.
+        moves=lambda: int(wires.grants.sent[0]),
+        tallies=(wires.requests.sent,),
     )
 
 

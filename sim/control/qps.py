@@ -63,6 +63,7 @@ def control_plane(setup: Setup, network: Network | None = None) -> ControlPlane:
         forecast=lambda booked: forecast.bind(
             network.tors.sending.window, network.activity, booked
         ),
+        moves=lambda: int(network.requests.sent[0]),
     )
 
 

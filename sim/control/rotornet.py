@@ -4,7 +4,7 @@ import numpy as np
 
 from ...golden_model.arrays import NOBODY
 from ..jit import nothing
-from .interface import ControlPlane, Setup
+from .interface import ControlPlane, Setup, stateless
 
 
 def control_plane(setup: Setup) -> ControlPlane:
@@ -13,4 +13,5 @@ def control_plane(setup: Setup) -> ControlPlane:
     interval, plane = params.wiring.links()
     src, dst = np.nonzero(~np.eye(params.tors, dtype=bool))
     rotation[interval[src, dst], src, plane[src, dst]] = dst
-    return ControlPlane(nothing.bind(), np.full_like(rotation[0], NOBODY), rotation=tuple(rotation))
+    matching = np.full_like(rotation[0], NOBODY)
+    return ControlPlane(nothing.bind(), matching, rotation=tuple(rotation), moves=stateless)

@@ -58,10 +58,12 @@ class RtlNetwork:
         self._on_the_way: dict[int, Bools] = {}
         """By the epoch in which they were sent: which messages will arrive."""
         self._epoch = 0
+        self.epochs_with_queues = 0
 
     def step(self, epoch: int) -> int:
         conditions = self._conditions
         self._queues[:] = np.minimum(conditions.visible_queues(), (1 << QUEUE_BITS) - 1)
+        self.epochs_with_queues += bool(conditions.waiting_count.any())
         self._exchange()
         self._epoch = epoch
         ports_up = conditions.ports.diagonal()
@@ -126,7 +128,9 @@ class RtlNetwork:
 
 def control_plane(setup: Setup) -> ControlPlane:
     network = RtlNetwork(setup)
-    return ControlPlane(network.step, network.matching, network.counters)
+    return ControlPlane(
+        network.step, network.matching, network.counters, moves=lambda: network.epochs_with_queues
+    )
 
 
 def _load(verilog: str) -> ctypes.CDLL:

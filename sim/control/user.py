@@ -4,6 +4,7 @@ import runpy
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 from sys import stderr
 
@@ -21,8 +22,9 @@ class UserScheduler:
         if not path.is_file():
             raise InputError(f"the scheduler file {path} does not exist")
         self._path = path
+        params = replace(setup.params, message_epochs=setup.params.delay_epochs)
         self._voq_bytes = setup.conditions.voq_bytes
-        self.matching = np.full((setup.params.tors, setup.params.planes), NOBODY, np.int16)
+        self.matching = np.full((params.tors, params.planes), NOBODY, np.int16)
         with self._users_code():
             scheduler_class = runpy.run_path(str(path)).get("Scheduler")
         if not hasattr(scheduler_class, "match") or not callable(scheduler_class):
@@ -31,7 +33,7 @@ class UserScheduler:
                 "with a method match(epoch, voq_bytes)"
             )
         with self._users_code():
-            self._scheduler = scheduler_class(setup.params, setup.seed)
+            self._scheduler = scheduler_class(params, setup.seed)
 
     @contextmanager
     def _users_code(self) -> Iterator[None]:

@@ -27,6 +27,7 @@ STATE = np.dtype(
             "epochs",  # Those that were not skipped.
             "idle_epochs",
             "stalled_epochs",
+            "moving_end_epoch",  # The one after the last in which a flow arrived or bytes did.
             "admitted",  # Of the present arrivals.
             "delivered_early_bytes",
             "delivered_in_time_bytes",
@@ -66,8 +67,10 @@ class Timing(NamedTuple):
 
 
 class Stages(NamedTuple):
-    """In the order of their calls. Each takes the epoch, but for two."""
+    """In the order of their calls. Each takes the epoch, unless it says otherwise."""
 
+    most_pieces: Stage
+    """(flows): how many places in the pool the data plane may take in an epoch with so many."""
     sense_links: Stage
     schedule: Stage
     record: Stage
@@ -80,18 +83,11 @@ class Stages(NamedTuple):
     """(epoch, matched_ports)"""
 
 
-class Room(NamedTuple):
-    """What an epoch may take of the pool of flows, besides one place for each arrival."""
-
-    most_flows: int
-    places_per_epoch: int
-    places_per_flow: int
-
-
 class Clock(NamedTuple):
     timing: Timing
     stages: Stages
-    room: Room
+    most_flows: int
+    """That may be live."""
     state: Records
     """[1]"""
     counts: Ints
@@ -142,14 +138,14 @@ def skip(timing: Timing, epoch: int, start_ps: int) -> int:
 
 @inlined
 def check_supplies(clock: Clock, state: Any, live: int) -> int:
-    room, end_ps = clock.room, (state["epoch"] + 1) * clock.timing.epoch_ps
+    end_ps = (state["epoch"] + 1) * clock.timing.epoch_ps
     arriving = count_until(clock.starts_ps, end_ps) - state["admitted"]
-    if live + arriving > room.most_flows:
+    if live + arriving > clock.most_flows:
         return OVERLOADED
     if clock.following_ps <= end_ps:
         return NEEDS_FLOWS
     arriving += state["job_flows_left"]
-    state["detail"] = arriving + room.places_per_epoch + room.places_per_flow * (live + arriving)
+    state["detail"] = arriving + call(clock.stages.most_pieces, live + arriving)
     return NEEDS_PLACES if state["detail"] > clock.counts[SPARE] else GOES_ON
 
 
@@ -181,10 +177,12 @@ def run_epoch(clock: Clock, state: Any, live: int) -> int:
     state["epoch"] += 1
     was_idle = not live and clock.counts[ADMITTED] == admitted
     state["idle_epochs"] = state["idle_epochs"] + 1 if was_idle else 0
+    has_delivered = clock.counts[DELIVERED_BYTES] != delivered_bytes
+    if has_delivered or clock.counts[ADMITTED] != admitted:
+        state["moving_end_epoch"] = epoch + 1
     has_settled = count_until(timing.changes, epoch) == len(timing.changes) and epoch >= 0
     may_stall = has_settled and next_start_ps(clock, state) == NEVER
-    is_stalled = may_stall and clock.counts[DELIVERED_BYTES] == delivered_bytes
-    state["stalled_epochs"] = state["stalled_epochs"] + 1 if is_stalled else 0
+    state["stalled_epochs"] = state["stalled_epochs"] + 1 if may_stall and not has_delivered else 0
     return GOES_ON
 
 

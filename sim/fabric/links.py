@@ -13,6 +13,7 @@ from ...golden_model.bits import set_member, words_for
 from ...golden_model.errors import InputError
 from ...golden_model.links import LinkRules, may_use, rotated, rotation, select
 from ...golden_model.params import Params
+from ...processes import require_memory
 from ..control.interface import Conditions, healthy_conditions
 from ..jit import Stage, inlined, kernel, nothing
 from .detection import NOT_YET, Detection, new_detection, pass_headers, strobe, working_ports
@@ -80,6 +81,8 @@ class Links:
         ring_epochs = 1 << (params.delay_epochs + 1).bit_length() if self._is_faulty else 1
         if ring_epochs > _MOST_RING_EPOCHS:
             raise InputError(f"faults need a propagation of under {_MOST_RING_EPOCHS - 2} epochs")
+        use = f"the fates of {ring_epochs:,} epochs' messages"
+        require_memory(2 * ring_epochs * tors**2, use, "use fewer ToRs or shorter fibres")
         self.copies = copies
         as_read = voq_bytes.copy() if copies else voq_bytes
         self.conditions = healthy_conditions(params, as_read, ring_epochs)
@@ -87,6 +90,8 @@ class Links:
         self.paths = Paths(can_fail, params.wiring.links()[0], everyone)
         self._detection = new_detection(tors, ring_epochs, len(self.outages.changes))
         self._counts = np.zeros(2, np.int64)
+        self.tallies = self._counts, self._detection.false_alarms
+        """The counts that rise even while no data moves."""
         self._masked = np.zeros((tors, params.planes), np.int16)
 
     def usable(self, matching: Ints) -> Ints:

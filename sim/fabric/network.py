@@ -20,8 +20,10 @@ from .closed_loop import ClosedLoop
 from .links import Links
 from .overlap import Overlap
 from .pool import Pool
-from .queues import Queues, read_queues
+from .queues import RELAYED_BYTES, Queues, read_queues
 from .schedule import Schedule, record
+from .search import count_until
+from .standstill import Standstill
 
 _CALL_S = 0.1
 """How long the loop should take to return, so that Ctrl-C and the progress bar answer."""
@@ -31,8 +33,8 @@ class DataPlane(Protocol):
     tick_edges_ps: Ints
     meeting_bytes: int
     """The data that a pair's link carries in one epoch's predefined phase."""
-    places_per_epoch: int
-    places_per_flow: int
+    most_pieces: Stage
+    """The clock's stage of this name."""
     relayed_bytes: Ints
     """[pair] What the first ToR holds of others' data for the second. Empty without relays."""
 
@@ -45,10 +47,22 @@ class DataPlane(Protocol):
         """Bring every flow's record up to date, and return the bytes that are at relays."""
 
 
+class Observer(Protocol):
+    stage: Stage
+    """The clock's `observe`."""
+
+    def hold(self, first_epoch: int, epochs: int) -> None:
+        """These epochs are skipped, and the queues stay as they are throughout."""
+
+
 class Totals(NamedTuple):
     epochs: int
     end_epoch: int
     """The one after the last, skipped ones included."""
+    moving_end_epoch: int
+    """The one after the last in which a flow arrived or bytes were delivered."""
+    was_stopped: bool
+    """By its limit on time."""
     offered_bytes: int
     delivered_in_time_bytes: int
     matched_in_time_ports: int | None
@@ -76,6 +90,7 @@ class Network:
         self._state["epoch"], self._state["idle_epochs"] = -1, settling_epochs(params)
         self._state["job_start_ps"] = self._state["arrivals_end_ps"] = NEVER
         self._job: ClosedLoop | None = None
+        self._standstill = Standstill(self._movement, (*links.tallies, *control.tallies))
 
     def add_job(self, job: JobRun, *, ends_arrivals: bool) -> None:
         edges_ps = self.plane.tick_edges_ps
@@ -85,7 +100,7 @@ class Network:
         self,
         batches: Iterator[Batch],
         limits: clock.Limits,
-        observe: Stage,
+        observer: Observer,
         on_finished: Callable[[Records], None],
         report: Callable[[int], None],
     ) -> Totals:
@@ -107,11 +122,11 @@ class Network:
                 accounts.start(lambda: account(flows, rows))
                 report(int(self._state["epoch"][0]) * self._params.epoch_ps)
 
-            template = self._clock(limits, observe)
+            template = self._clock(limits, observer.stage)
             self._epochs_per_call = 1
             for batch in Lane(threads).ahead(batches):
                 offered_bytes += batch.size_bytes
-                if self._run_batch(template, batch, hand_over) == clock.FINISHED:
+                if self._run_batch(template, batch, observer, hand_over) == clock.FINISHED:
                     break
             accounts.wait()
         state = self._state[0]
@@ -119,6 +134,8 @@ class Network:
         return Totals(
             int(state["epochs"]),
             int(state["epoch"]),
+            int(state["moving_end_epoch"]),
+            bool(state["epoch"] * self._params.epoch_ps >= limits.stop_ps),
             self._job.offered_bytes if self._job else offered_bytes,
             int(state["delivered_in_time_bytes"] - state["delivered_early_bytes"]),
             int(state["matched_in_time_ports"]) if is_matched else None,
@@ -142,22 +159,25 @@ class Network:
         idle = nothing.bind()
         sense, mask = links.stages(control.matching, self._hides, self.plane.meeting_bytes)
         join = self._overlap.join if self._overlap else idle
-        stages = clock.Stages(sense, control.step, idle, mask, idle, join, idle, observe)
+        stages = clock.Stages(
+            self.plane.most_pieces, sense, control.step, idle, mask, idle, join, idle, observe
+        )
         if not control.rotation:
             stages = stages._replace(
                 record=record.bind(self._schedule.log, control.matching),
                 read_queues=read_queues.bind(pool.backlog, links.conditions, links.copies),
             )
-        room = clock.Room(pool.most_flows, self.plane.places_per_epoch, self.plane.places_per_flow)
-        no_starts = np.zeros(0, np.int64)
-        return clock.Clock(timing, stages, room, self._state, pool.queues.counts, no_starts, 0)
+        counts, no_starts = pool.queues.counts, np.zeros(0, np.int64)
+        return clock.Clock(timing, stages, pool.most_flows, self._state, counts, no_starts, 0)
 
     def _carry_stage(self, arrivals: Flows) -> Stage:
         if self._job:
             return self._job.carry_stage(self.plane.carry_stage, self.pool.queues, arrivals)
         return self.plane.carry_stage(self.pool.queues, arrivals)
 
-    def _run_batch(self, template: clock.Clock, batch: Batch, hand_over: Callable[[], None]) -> int:
+    def _run_batch(
+        self, template: clock.Clock, batch: Batch, observer: Observer, hand_over: Callable[[], None]
+    ) -> int:
         state = self._state[0]
         state["admitted"] = 0
         template = template._replace(
@@ -168,7 +188,7 @@ class Network:
             started, epochs = time.perf_counter(), state["epochs"]
             status = clock.run_epochs(
                 template._replace(stages=template.stages._replace(carry=carry)),
-                self._epochs_per_call,
+                min(self._epochs_per_call, self._standstill.most_epochs(int(state["epoch"]))),
             )
             epochs_per_s = (state["epochs"] - epochs + 1) / (time.perf_counter() - started)
             self._epochs_per_call = min(int(epochs_per_s * _CALL_S) + 1, self._most_epochs)
@@ -179,7 +199,33 @@ class Network:
             if status == clock.OVERLOADED:
                 raise self.pool.overload()
             hand_over()
+            if status != clock.FINISHED:
+                self._skip_standstill(template, observer)
             if status == clock.NEEDS_PLACES:
                 self.pool.grow(int(state["detail"]))
             elif status != clock.GOES_ON:
                 return status
+
+    def _movement(self) -> tuple[int, ...]:
+        """Counts of all that changes what the following epochs do."""
+        state, moves = self._state[0], self.control.moves
+        return (
+            state["moving_end_epoch"],
+            self.pool.queues.counts[RELAYED_BYTES],
+            count_until(self.links.outages.changes, state["epoch"] - 1),
+            self._schedule.taken_rows,
+            moves() if moves else state["epoch"],
+        )
+
+    def _skip_standstill(self, running: clock.Clock, observer: Observer) -> None:
+        state, timing = self._state[0], running.timing
+        epoch, start_ps = int(state["epoch"]), clock.next_start_ps(running, state)
+        changes = timing.changes[timing.changes >= epoch]
+        # With no arrival or repair to come, the clock ends the run by itself.
+        end_epoch = epoch
+        if self.pool.live_flows and (len(changes) or start_ps != NEVER):
+            end_ps = min(start_ps, timing.limits.stop_ps)
+            end_epoch = int(changes.min(initial=end_ps // timing.epoch_ps))
+        if skipped := self._standstill.skip(epoch, end_epoch):
+            observer.hold(epoch, skipped)
+            state["epoch"] += skipped

@@ -10,7 +10,8 @@ import numpy as np
 
 from ...golden_model.arrays import NOBODY, Ints
 from ...golden_model.params import Params
-from ..jit import Stage, inlined, kernel, prefetch
+from ...processes import require_memory
+from ..jit import Stage, inlined, kernel, nothing, prefetch
 from ..traffic.flows import Flows
 from .links import Paths
 from .pool import huge_zeros
@@ -20,6 +21,7 @@ from .queues import (
     LOOK_AHEAD,
     NO_LEVEL,
     NONE,
+    PADDING_BYTES,
     PIGGYBACKED_BYTES,
     Queues,
     admit,
@@ -60,14 +62,16 @@ class Hop(NamedTuple):
 
 
 class OneHop:
-    places_per_epoch = places_per_flow = 0
     relayed_bytes: Ints = np.zeros(0, np.int32)
 
     def __init__(self, params: Params, paths: Paths, matching: Ints) -> None:
         self.meeting_bytes = params.piggyback_bytes
-        intervals_ps = range(0, params.predefined_ps, params.predefined_interval_ps)
-        slots_ps = range(params.predefined_ps, params.epoch_ps + 1, params.slot_ps)
-        self.tick_edges_ps: Ints = np.array([*intervals_ps, *slots_ps])
+        self.most_pieces = nothing.bind()
+        slots = params.cells_per_slot
+        require_memory(16 * slots, f"the times of {slots:,} slots in an epoch", "lengthen the slot")
+        intervals_ps = np.arange(0, params.predefined_ps, params.predefined_interval_ps)
+        slots_ps = np.arange(params.predefined_ps, params.epoch_ps + 1, params.slot_ps)
+        self.tick_edges_ps: Ints = np.concatenate([intervals_ps, slots_ps])
         self._hop = Hop(
             params.intervals,
             params.propagation_ps,
@@ -205,7 +209,7 @@ def send_piggybacks(
 ) -> None:
     count = list_due(queues, hop, first_tick, end_tick)
     phase = hop.predefined
-    delivered_bytes = 0
+    delivered_bytes = padding_bytes = 0
     for index in range(count):
         prefetch(queues.fifos, hop.due[index + 2 * LOOK_AHEAD] * FIFOS_PER_PAIR)
         prefetch(hop.prepaid_bytes, hop.due[index + LOOK_AHEAD])
@@ -227,8 +231,12 @@ def send_piggybacks(
             elif level == 2:
                 prepay(queues, hop, pair)
             delivered_bytes += taken
-            room_bytes = room_bytes - taken if queues.packed else 0
+            room_bytes -= taken
+            if not queues.packed:
+                padding_bytes += min(room_bytes, queues.voq_bytes[pair])
+                break
     queues.counts[DELIVERED_BYTES] += delivered_bytes
+    queues.counts[PADDING_BYTES] += padding_bytes
 
 
 @inlined
@@ -276,6 +284,7 @@ def send_slots(
         if queues.packed and taken < offered_bytes:
             room_bytes = offered_bytes - taken
         else:
+            queues.counts[PADDING_BYTES] += min(offered_bytes - taken, queues.voq_bytes[pair])
             cell, room_bytes = cell + 1, cell_bytes
         slot = slot_of(cell, width)
 

@@ -7,7 +7,7 @@ from numpy.typing import DTypeLike
 
 from ...golden_model.arrays import Records
 from ...golden_model.errors import InputError
-from ...processes import usable_memory_bytes
+from ...processes import own_memory_bytes, require_memory
 from ..traffic.flows import NEVER
 from .leftovers import abandon_flows
 from .queues import (
@@ -19,6 +19,7 @@ from .queues import (
     FIFOS_PER_PAIR,
     FINISHED,
     FLOW,
+    PADDING_BYTES,
     PIECE,
     READ,
     READ_FLOWS,
@@ -74,7 +75,7 @@ class Pool:
             counts=np.zeros(COUNTS, np.int64),
         )
         # In a fifth of the memory, because the pool is there twice while it grows.
-        flows_that_fit = usable_memory_bytes() // 5 // _BYTES_PER_FLOW
+        flows_that_fit = own_memory_bytes() // 5 // _BYTES_PER_FLOW
         self.most_flows = min(queueing.max_live_flows, flows_that_fit)
         self._being_read = self.queues.finished
 
@@ -95,6 +96,10 @@ class Pool:
     def delivered_bytes(self) -> int:
         return int(self.queues.counts[DELIVERED_BYTES])
 
+    @property
+    def padding_bytes(self) -> int:
+        return int(self.queues.counts[PADDING_BYTES])
+
     def overload(self) -> InputError:
         return InputError(
             f"the network is overloaded: more than {self.most_flows:,} flows are live; lower "
@@ -107,6 +112,11 @@ class Pool:
         queues = self.queues
         old, spare_count = len(queues.flows), int(queues.counts[SPARE])
         more = max(places - spare_count, old // 2, 1024)
+        require_memory(
+            (2 * old + more) * _BYTES_PER_FLOW,
+            f"room for {old + more:,} flows and relayed pieces",
+            "use fewer ToRs, a lower load, or fewer and larger cells in an epoch",
+        )
         flows = huge_zeros(old + more, FLOW, queues.flows)
         spare = np.empty(old + more, np.uint32)
         spare[:more] = np.arange(old + more - 1, old - 1, -1)

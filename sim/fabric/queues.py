@@ -41,10 +41,13 @@ PIECE = np.dtype(
 )
 FIFO = np.dtype([("head", "u4"), ("tail", "u4")], align=True)
 
-COUNTS = 8
+COUNTS = 9
 SPARE, ADMITTED, UNREAD, READ = range(4)
-DELIVERED_BYTES, ADMITTED_BYTES, PIGGYBACKED_BYTES, RELAYED_BYTES = range(4, COUNTS)
-"""Indices into `Queues.counts`. A finished flow is first unread, and then read."""
+DELIVERED_BYTES, ADMITTED_BYTES, PIGGYBACKED_BYTES, RELAYED_BYTES, PADDING_BYTES = range(4, COUNTS)
+"""Indices into `Queues.counts`. A finished flow is first unread, and then read.
+
+Padding is the room after a flow's end in a cell, as far as other flows waited that could fill it.
+"""
 READ_FLOWS = 1 << 16
 """The epoch loop returns once so many finished flows wait to be read."""
 
@@ -147,6 +150,12 @@ def release(queues: Queues, place: int) -> None:
 @inlined
 def head(queues: Queues, pair: int, level: int) -> int:
     return queues.fifos[pair * FIFOS_PER_PAIR + (level & 3)]["head"]
+
+
+@inlined
+def tail(queues: Queues, pair: int, level: int) -> int:
+    fifo = queues.fifos[pair * FIFOS_PER_PAIR + (level & 3)]
+    return fifo["head"] if fifo["head"] == NONE else fifo["tail"]
 
 
 @inlined

@@ -60,6 +60,7 @@ class Schedule:
             np.zeros((most_epochs, _EPOCH_WORDS + tors * planes), np.int16),
             np.zeros(1, np.int64),
         )
+        self.taken_rows = 0
         self._hash = hashlib.sha1(usedforsecurity=False)
 
     def add_rotation(self, matchings: tuple[Ints, ...]) -> None:
@@ -71,6 +72,7 @@ class Schedule:
 
     def take_rows(self) -> bytes:
         rows = self.log.rows[: self.log.row_count[0]].tobytes()
+        self.taken_rows += int(self.log.row_count[0])
         self.log.row_count[0] = 0
         return rows
 

@@ -8,6 +8,7 @@ from ...golden_model.arrays import NOBODY, Ints, Records
 from ...golden_model.bits import is_member, words_for
 from ...golden_model.params import Params
 from ...golden_model.rotornet import (
+    RELAY_INTERVALS,
     RotorLB,
     RotorRules,
     choose_relay,
@@ -15,6 +16,7 @@ from ...golden_model.rotornet import (
     predefined_peer,
     relay_bytes,
     rotor_rules,
+    whole_cells,
 )
 from ..jit import Stage, inlined, kernel, prefetch
 from ..traffic.flows import NEVER, Flows
@@ -24,6 +26,7 @@ from .queues import (
     DELIVERED_BYTES,
     FIFOS_PER_PAIR,
     NONE,
+    PADDING_BYTES,
     PIECE,
     RELAY_LEVEL,
     RELAYED_BYTES,
@@ -38,6 +41,7 @@ from .queues import (
     push,
     ready_level,
     release,
+    tail,
     take,
 )
 
@@ -59,11 +63,10 @@ class TwoHop:
         rules, tors = rotor_rules(params), params.tors
         self.meeting_bytes = rules.interval_bytes
         self.tick_edges_ps: Ints = np.arange(params.intervals + 1) * rules.interval_ps
-        self.places_per_epoch = tors * (tors - 1) * rules.cells
-        # A piece that leaves room in its cell ends a flow, or the excess that an arrival made.
-        self.places_per_flow = 2 if packed else 0
+        self.most_pieces = most_pieces.bind(rules, packed)
         self._interpreted = interpreted
-        self.relayed_bytes: Ints = huge_zeros(tors**2, np.int32)
+        fits_32_bits = RELAY_INTERVALS * rules.interval_bytes < 2**31
+        self.relayed_bytes: Ints = huge_zeros(tors**2, np.int32 if fits_32_bits else np.int64)
         nobody = np.zeros((tors, words_for(tors)), np.uint32)
         self._rotor = Rotor(
             rules,
@@ -84,6 +87,17 @@ class TwoHop:
 
     def close(self, queues: Queues) -> int:
         return int(self._rotor.relayed_bytes.sum())
+
+
+@kernel
+def most_pieces(rules: RotorRules, packed: bool, flows: int) -> int:
+    """How many pieces one epoch can make of so many flows: the lower of two bounds."""
+    pairs = rules.tors * (rules.tors - 1)
+    # A piece takes a cell. A packed one may take less, if it ends a flow or a VOQ's excess.
+    by_cells = pairs * rules.cells + (2 * flows if packed else 0)
+    # A VOQ makes one piece for each relay, and one more whenever a flow leaves one of its levels.
+    by_flows = min(pairs, flows) * (rules.tors - 1) + 3 * flows
+    return min(by_cells, by_flows)
 
 
 @kernel
@@ -174,7 +188,6 @@ def note(queues: Queues, rotor: Rotor, tor: int, dst: int) -> None:
 def serve_link(queues: Queues, rotor: Rotor, src: int, peer: int, start_ps: int) -> None:
     """Fill the link's cells, as many at a time as one flow or piece can."""
     pair = pair_index(queues.tors, src, peer)
-    cell_bytes = rotor.rules.cell_bytes
     end_ps = start_ps + rotor.rules.interval_ps + rotor.propagation_ps
     room_bytes = rotor.rules.interval_bytes
     was_empty = not (queues.voq_bytes[pair] or rotor.relayed_bytes[pair])
@@ -190,18 +203,12 @@ def serve_link(queues: Queues, rotor: Rotor, src: int, peer: int, start_ps: int)
                 break
             room_bytes -= send_first_hop(queues, rotor, src, peer, dst, room_bytes, end_ps)
         if not queues.packed:
-            room_bytes = whole_cells(room_bytes, cell_bytes)
+            padding_bytes = room_bytes - whole_cells(rotor.rules, room_bytes)
+            waiting_bytes = queues.voq_bytes[pair] + rotor.relayed_bytes[pair]
+            queues.counts[PADDING_BYTES] += min(padding_bytes, waiting_bytes)
+            room_bytes -= padding_bytes
     if not was_empty:
         note(queues, rotor, src, peer)
-
-
-@inlined
-def whole_cells(room_bytes: int, cell_bytes: int) -> int:
-    """Round down. There are so few cells that this beats a division."""
-    whole_bytes = 0
-    while whole_bytes + cell_bytes <= room_bytes:
-        whole_bytes += cell_bytes
-    return whole_bytes
 
 
 @inlined
@@ -209,7 +216,7 @@ def run_bytes(queues: Queues, rotor: Rotor, level: int, room_bytes: int) -> int:
     """Above the lowest priority a flow may change level, so it gets only the present cell."""
     if level_end_bytes(queues, level) == NEVER:
         return room_bytes
-    return room_bytes - whole_cells(room_bytes - 1, rotor.rules.cell_bytes)
+    return room_bytes - whole_cells(rotor.rules, room_bytes - 1)
 
 
 @inlined
@@ -237,21 +244,34 @@ def send_first_hop(
     room_bytes = run_bytes(queues, rotor, level, room_bytes)
     allowed_bytes = relay_bytes(rotor.rules, int(queues.voq_bytes[pair]), held_bytes, room_bytes)
     taken = take(queues, pair, level, allowed_bytes)
-    place = allocate(queues)
-    piece = rotor.pieces[place]
-    piece["left"] = taken
-    piece["flow"] = flow
-    piece["arrival_ps"] = arrival_ps
-    piece["pair"] = pair
-    push(queues, onward, RELAY_LEVEL, place)
+    rotor.pieces[piece_of(queues, rotor, pair, flow, onward, arrival_ps)]["left"] += taken
     queues.is_busy[peer] = True
     queues.ceiling_bytes[peer] += taken
     queues.counts[RELAYED_BYTES] += taken
-    rotor.pieces_out[flow] += 1
     rotor.relayed_bytes[onward] += taken
     note(queues, rotor, src, dst)
     note(queues, rotor, peer, dst)
     return taken
+
+
+@inlined
+def piece_of(
+    queues: Queues, rotor: Rotor, pair: int, flow: int, onward: int, arrival_ps: int
+) -> int:
+    """The piece that a flow's next cells join at a relay. Those of one interval share one."""
+    place = tail(queues, onward, RELAY_LEVEL)
+    last = rotor.pieces[place]
+    if place != NONE and last["flow"] == flow and last["arrival_ps"] == arrival_ps:
+        return place
+    place = allocate(queues)
+    piece = rotor.pieces[place]
+    piece["left"] = 0
+    piece["flow"] = flow
+    piece["arrival_ps"] = arrival_ps
+    piece["pair"] = pair
+    push(queues, onward, RELAY_LEVEL, place)
+    rotor.pieces_out[flow] += 1
+    return place
 
 
 @inlined

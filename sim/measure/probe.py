@@ -140,10 +140,15 @@ def sample_pairs(buffers: Buffers, state: Any, pair_sums: Floats) -> None:
     if epochs * EXACT_EPOCHS < state["busy_epochs"]:
         return
     state["sampled_epochs"] += epochs
+    add_pairs(buffers, pair_sums, float(epochs))
+
+
+@inlined
+def add_pairs(buffers: Buffers, pair_sums: Floats, epochs: float) -> None:
     for src in range(len(pair_sums)):
         if buffers.is_busy[src]:
-            add_weighted(pair_sums[src], buffers.voq_bytes[src], float(epochs))
-            add_weighted(pair_sums[src], buffers.relayed_bytes[src], float(epochs))
+            add_weighted(pair_sums[src], buffers.voq_bytes[src], epochs)
+            add_weighted(pair_sums[src], buffers.relayed_bytes[src], epochs)
 
 
 @inlined

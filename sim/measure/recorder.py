@@ -11,12 +11,14 @@ from .probe import (
     BACKLOG,
     BINS,
     COLUMNS,
+    DELIVERED,
     OFFERED,
     STATE,
     Buffers,
     Floats,
     Probe,
     Spans,
+    add_pairs,
     find_bin,
     observe,
 )
@@ -69,6 +71,25 @@ class Recorder:
             latest=np.zeros(COLUMNS),
         )
         self.stage = observe.bind(self._probe)
+
+    def hold(self, first_epoch: int, epochs: int) -> None:
+        """Count the present backlog in each of these epochs, which are skipped."""
+        probe, state, end_epoch = self._probe, self._probe.state[0], first_epoch + epochs
+
+        def overlaps(spans: Spans) -> Ints:
+            edges = spans.first_epoch + spans.epochs * np.arange(len(spans.sums) + 1)
+            return np.diff(edges.clip(first_epoch, end_epoch))
+
+        find_bin(probe, state, end_epoch - 1)
+        bins = Spans(probe.first_epoch, 1 << int(state["merges"]), probe.bins)
+        backlog_bytes = float(probe.seen[OFFERED] - probe.seen[DELIVERED])
+        for spans in bins, probe.measured, probe.quarters:
+            spans.sums[:, BACKLOG] += backlog_bytes * overlaps(spans)
+        if len(probe.pair_sums):
+            [measured_epochs] = overlaps(probe.measured)
+            state["busy_epochs"] += measured_epochs
+            state["sampled_epochs"] += measured_epochs
+            add_pairs(probe.buffers, probe.pair_sums, float(measured_epochs))
 
     @property
     def peak_buffer_bytes(self) -> int:

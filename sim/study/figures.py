@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
 
-from ...files import atomic_path
+from ...files import atomic_path, printable
 from .groups import Metric, estimate, group_by
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -43,10 +43,11 @@ def _draw_line(axes: Axes, runs: list[Any], layout: Layout, metric: Metric, styl
     are_names = any(isinstance(x, str) for x in groups)
     xs: list[Any] = list(groups) if are_names else sorted(groups)
     means, margins = zip(*(estimate(map(metric.read, groups[x])) for x in xs), strict=True)
+    places = [printable(x) if isinstance(x, str) else x for x in xs]
     if are_names:
         axes.tick_params("x", labelrotation=20)
     line = axes.errorbar(
-        xs,
+        places,
         means,
         margins if any(margins) else None,
         linestyle="" if are_names else "-",
@@ -57,7 +58,7 @@ def _draw_line(axes: Axes, runs: list[Any], layout: Layout, metric: Metric, styl
     )
     growing = [k for k, x in enumerate(xs) if any(run.backlog_grows for run in groups[x])]
     if growing:
-        axes.plot([xs[k] for k in growing], [means[k] for k in growing], **style, **_HOLLOW)
+        axes.plot([places[k] for k in growing], [means[k] for k in growing], **style, **_HOLLOW)
     return line
 
 
@@ -94,13 +95,14 @@ def save_figure(
             for row, metric in enumerate(metrics):
                 axes = grid[row, column]
                 for name, series in group_by(runs, layout.series).items():
-                    lines[name] = _draw_line(axes, series, layout, metric, styles[name])
+                    line = _draw_line(axes, series, layout, metric, styles[name])
+                    lines[printable(name)] = line
                 style_axes(axes, metric.logarithmic)
                 if layout.x_is_size:
                     axes.set_xscale("log")
                     axes.xaxis.set_major_formatter(EngFormatter("B"))
                 grid[row, 0].set_ylabel(metric.label)
-            grid[0, column].set_title(title)
+            grid[0, column].set_title(printable(title))
             grid[-1, column].set_xlabel(layout.x_label)
         lines.pop("", None)
         if any(run.backlog_grows for run in observations):

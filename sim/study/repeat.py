@@ -1,5 +1,6 @@
 """The command that repeats a run."""
 
+import os
 import shlex
 from typing import Any
 
@@ -33,5 +34,5 @@ def _quote(word: str) -> str:
     if word.isprintable():
         return shlex.quote(word)
     plain = set(range(ord(" "), ord("~"))) - set(b"\\'")
-    escaped = (chr(byte) if byte in plain else f"\\{byte:03o}" for byte in word.encode())
+    escaped = (chr(byte) if byte in plain else f"\\{byte:03o}" for byte in os.fsencode(word))
     return f"$'{''.join(escaped)}'"

@@ -1,5 +1,6 @@
 """Runs what a folder does not hold yet of a list of configurations."""
 
+import json
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
@@ -51,7 +52,7 @@ def run_sweep(
             if outcome.error:
                 failures.append(outcome)
             else:
-                found[outcome.key] = Result.model_validate_json(outcome.result_json)
+                found[outcome.key] = Result.model_validate(json.loads(outcome.result_json))
                 store.save(outcome.key, found[outcome.key])
             progress(len(found) + len(failures), len(points))
     results = {config: found[key] for key, config in points.items() if key in found}

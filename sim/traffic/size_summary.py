@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...extras import require_extra
-from ...files import atomic_path
+from ...files import atomic_path, printable
 from ...golden_model.errors import InputError
 from .workloads import SizeDistribution
 
@@ -47,7 +47,7 @@ def plot_distribution(distribution: SizeDistribution, title: str, path: Path) ->
     mean_bytes = distribution.mean_bytes
     axes.axvline(mean_bytes, color="grey", linestyle=":", label=f"mean, {mean_bytes:,.0f} B")
     axes.set(xlabel="Flow size (bytes)", ylabel="Cumulative share", ylim=(0, 1.02))
-    axes.set_title(title.encode(errors="replace").decode(), parse_math=False)
+    axes.set_title(printable(title), parse_math=False)
     axes.grid(alpha=0.3)
     axes.legend(loc="upper left")
     with atomic_path(path) as scratch, warnings.catch_warnings():

@@ -31,6 +31,7 @@ class FlowFile(NamedTuple):
     flow_format: str | None
     time_unit: str | None
     size_unit: str | None
+    eager_bytes: int
 
 
 class BuiltInJob(NamedTuple):
@@ -68,7 +69,8 @@ def open_flow_file(file: FlowFile) -> Iterator[Source]:
         size_unit=file.size_unit,
     ) as trace:
         if isinstance(trace, JobFile):
-            yield _job_source(trace.job, file.duration_ps, trace.description, trace.warnings)
+            job = trace.job.with_eager_sends(file.eager_bytes)
+            yield _job_source(job, file.duration_ps, trace.description, trace.warnings)
             return
         yield Source(
             trace.chunks(),

@@ -1,0 +1,90 @@
+"""Finds the settings that were changed from their defaults, and have no effect on a run."""
+
+from collections.abc import Iterator
+
+from .config import Config
+from .control.registry import SCHEDULERS, find_scheduler
+from .fabric.failures import Faults, parse_failures
+from .traffic.patterns import PACED, PATTERNS
+from .traffic.source import Source
+
+Rule = tuple[str, object, str]
+"""The names of some settings, whether they are idle in this run, and the words that say why."""
+
+_SIZES = "workload cdf_format interpolation"
+_WINDOW = "window knockout divided weight_bits advert_slots count_pending"
+
+
+def idle_settings(config: Config, source: Source) -> list[str]:
+    """One warning for each, by the first rule that applies."""
+    warnings: dict[str, str] = {}
+    for keys, is_idle, when in (*_traffic(config, source), *_network(config), *_faults(config)):
+        for key in keys.split():
+            if is_idle and getattr(config, key) != Config.model_fields[key].default:
+                warnings.setdefault(key, f"{key} has no effect {when}")
+    return list(warnings.values())
+
+
+def _traffic(config: Config, source: Source) -> Iterator[Rule]:
+    pattern, is_alone = config.pattern, config.job and not config.load
+    has_hosts = config.flows or config.job or pattern not in PATTERNS
+    shapes = "hot_fraction hot_share incast_degree incast_period burst_bytes"
+    yield f"load {_SIZES} {shapes}", config.flows, "with a flow file"
+    yield f"pattern size_unit {_SIZES} {shapes}", is_alone, "on a job without a load"
+    yield f"size_unit {_SIZES}", pattern in PACED, f"with the pattern {pattern}"
+    yield "hot_fraction hot_share", pattern != "skewed", "without the pattern skewed"
+    yield "incast_degree incast_period", pattern != "incast", "without the pattern incast"
+    yield "burst_bytes", pattern not in ("incast", *PACED), "on a pattern without bursts"
+    yield "hosts_per_tor", not has_hosts, "without a flow file, a job or a matrix"
+    yield "flow_format time_unit", not config.flows, "without a flow file"
+    yield "job_bytes job_ranks job_iterations job_compute", not config.job, "without --job"
+    yield "job_compute", config.job_iterations == 1, "on a job of one iteration"
+    has_sends = config.eager_bytes and source.job and source.job.is_send().any()
+    yield "eager_bytes", not has_sends, "without a GOAL file that sends"
+
+
+def _network(config: Config) -> Iterator[Rule]:
+    scheduler, named = find_scheduler(config.scheduler), f"with the scheduler {config.scheduler}"
+    # A user's scheduler is shown all of `Params`, and may use any of it.
+    is_built_in = config.scheduler in SCHEDULERS
+    unread = {key for each in SCHEDULERS.values() for key in each.settings} - {*scheduler.settings}
+    yield " ".join(sorted(unread)), True, named
+    yield _WINDOW, is_built_in and not scheduler.is_qps, named
+    yield "backend", not is_built_in, named
+    yield "threshold_piggybacks", scheduler.relays, named
+    yield "threshold_piggybacks", is_built_in and not config.piggyback, "without piggybacks"
+    yield "second_level_bytes third_level_bytes", not config.priorities, "without priorities"
+    # Detection takes messages, whose delay follows from these settings, whatever the scheduler.
+    if not _detects(config):
+        named += ", unless failures are detected"
+        yield "message_loss", not scheduler.sends_messages, named
+        yield "message_epochs", is_built_in and not scheduler.sends_messages, named
+        yield "piggyback control_bytes queue_lead", scheduler.relays, named
+    draws_flows = not config.flows and config.load and config.pattern not in PACED
+    draws_faults = config.failed_links or (config.message_loss and _detects(config))
+    is_random = draws_flows or draws_faults or scheduler.sends_messages or not is_built_in
+    yield "seed", not is_random, "here, since neither the flows nor the scheduler are random"
+
+
+def _faults(config: Config) -> Iterator[Rule]:
+    can_fail = _can_fail(config)
+    yield "fail_at repair_at", not can_fail, "without failed_links or failures"
+    faults = config.part(Faults)
+    named = parse_failures(faults, config.tors, config.planes)
+    defaults = faults._replace(fail_at_ps=0), faults._replace(repair_at_ps=None)
+    for key, without in zip(("fail_at", "repair_at"), defaults, strict=True):
+        is_unused = named == parse_failures(without, config.tors, config.planes)
+        yield key, is_unused and not config.failed_links, "when each failure has its own time"
+    yield "detection", not can_fail and not config.message_loss, "without failures or lost messages"
+    yield "rotation", not config.params.any_plane, f"on {config.topology}"
+    yield "rotation", not can_fail and not _detects(config), "without failed_links or failures"
+
+
+def _can_fail(config: Config) -> bool:
+    return bool(config.failed_links or (config.failures or "").strip(" ;\n"))
+
+
+def _detects(config: Config) -> bool:
+    if config.detection is None:
+        return _can_fail(config)
+    return config.detection and (_can_fail(config) or config.message_loss > 0)
