@@ -6,9 +6,11 @@ BIN := .venv/bin
 READY := .venv/installed
 QPS_TOR := $(BIN)/qps-tor
 SOURCES := cli cocotb_tests golden_model hdl sim synth
+KERNEL_TESTS := $(patsubst %,tests/test_%.py,network baselines central faults standstill cut_short \
+	job_times job_properties mailboxes recording traffic release_1_1)
 
 .DEFAULT_GOAL := help
-.PHONY: help sim test floors lint verilog waves synth bitstream formal mutate coverage paper bench clean compiler
+.PHONY: help sim test bounds floors lint verilog waves synth bitstream formal mutate coverage paper bench clean compiler
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-9s %s\n", $$1, $$2 }' Makefile
@@ -20,6 +22,9 @@ sim: compiler $(READY) ## Co-simulate the RTL with the golden model, then run th
 
 test: compiler $(READY) ## Run all tests
 	$(BIN)/pytest -q -n auto --dist loadfile $(ARGS)
+
+bounds: $(READY) ## Run the kernels' tests with every array index checked
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n auto --dist loadfile -k "not rtl" $(KERNEL_TESTS) $(ARGS)
 
 floors: compiler $(READY) ## Run the tests with the oldest versions that pyproject.toml allows
 	bash .ci/check-floors $(ARGS)

@@ -67,10 +67,16 @@ class Books:
         totals, params = self.totals, self.config.params
         if not self.ledger.unfinished_flows:
             return 0
-        # A run that stalls gives up only after a long wait, which must not dilute its goodput.
-        has_stalled = not totals.was_stopped and self.network.pool.delivered_bytes
-        end_epoch = totals.moving_end_epoch if has_stalled else totals.end_epoch
+        end_epoch = totals.moving_end_epoch if self._leaves_out_stall else totals.end_epoch
         return end_epoch * params.epoch_ps + params.propagation_ps
+
+    @property
+    def _leaves_out_stall(self) -> bool:
+        """A run that stalls gives up only after a long wait, which must not dilute its rates."""
+        has_stalled = self.ledger.unfinished_flows and not self.totals.was_stopped
+        return bool(
+            has_stalled and self.source.is_whole_trace and self.network.pool.delivered_bytes
+        )
 
     @cached_property
     def result(self) -> Result:
@@ -78,8 +84,10 @@ class Books:
         params, links, job = config.params, self.network.links, self._outcome
         measured_ps = max(self.end_ps - source.origin_ps - parse_time_ps(config.warmup), 0)
         capacity_bytes = config.part(Traffic).capacity_bytes_per_ps * max(measured_ps, 1)
-        slots = params.tors * params.planes * self._matched_epochs(measured_ps)
+        slots = params.tors * params.planes * max(-(-measured_ps // params.epoch_ps), 1)
         matched = totals.matched_in_time_ports
+        if matched and self._leaves_out_stall:
+            matched = totals.matched_while_moving_ports
         grows = None if job else self.recorder.backlog_grows(ledger.flows)
         return Result(
             offered_load=(totals.offered_bytes - ledger.early_bytes) / capacity_bytes,
@@ -106,12 +114,6 @@ class Books:
             **ledger.metrics.summary(),
             **(_job_figures(job) if job else {}),
         )
-
-    def _matched_epochs(self, measured_ps: int) -> int:
-        """Over which the matched ports were counted: for a whole file or job, to the run's end."""
-        epoch_ps, start_ps = self.config.params.epoch_ps, self.end_ps - measured_ps
-        run_epochs = self.totals.end_epoch - -(-start_ps // epoch_ps)
-        return max(-(-measured_ps // epoch_ps), run_epochs * self.source.is_whole_trace, 1)
 
     def _warnings(self, measured_ps: int, backlog_grows: bool | None) -> tuple[str, ...]:
         warnings = self.source.warnings + (self._outcome.warnings if self._outcome else ())

@@ -44,7 +44,7 @@ def test_a_run_that_delivers_nothing_is_measured_until_it_gives_up():
     assert result.offered_load == pytest.approx(10**6 / (result.measured_us * BYTES_PER_US))
 
 
-def test_the_share_of_matched_slots_is_over_the_epochs_in_which_they_were_counted(tmp_path):
+def test_the_share_of_matched_slots_leaves_out_the_epochs_of_a_stall(tmp_path):
     (tmp_path / "mine.py").write_text(
         "class Scheduler:\n"
         "    def __init__(self, params, seed): pass\n"
@@ -54,4 +54,5 @@ def test_the_share_of_matched_slots_is_over_the_epochs_in_which_they_were_counte
     result, _ = run_with_flows(
         rows, tors=4, planes=1, scheduler=tmp_path / "mine.py", failures="tor 3"
     )
-    assert (result.unfinished_flows, result.matched_fraction) == (1, 0.25)
+    # The one delivery is in the first epoch of 2,880 ns. With the propagation, two are measured.
+    assert (result.unfinished_flows, result.matched_fraction) == (1, 1 / 8)

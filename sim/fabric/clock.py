@@ -28,6 +28,7 @@ STATE = np.dtype(
             "idle_epochs",
             "stalled_epochs",
             "moving_end_epoch",  # The one after the last in which a flow arrived or bytes did.
+            "matched_while_moving_ports",  # As `matched_in_time_ports` was then.
             "admitted",  # Of the present arrivals.
             "delivered_early_bytes",
             "delivered_in_time_bytes",
@@ -180,6 +181,7 @@ def run_epoch(clock: Clock, state: Any, live: int) -> int:
     has_delivered = clock.counts[DELIVERED_BYTES] != delivered_bytes
     if has_delivered or clock.counts[ADMITTED] != admitted:
         state["moving_end_epoch"] = epoch + 1
+        state["matched_while_moving_ports"] = state["matched_in_time_ports"]
     has_settled = count_until(timing.changes, epoch) == len(timing.changes) and epoch >= 0
     may_stall = has_settled and next_start_ps(clock, state) == NEVER
     state["stalled_epochs"] = state["stalled_epochs"] + 1 if may_stall and not has_delivered else 0

@@ -66,6 +66,8 @@ class Totals(NamedTuple):
     offered_bytes: int
     delivered_in_time_bytes: int
     matched_in_time_ports: int | None
+    matched_while_moving_ports: int
+    """Those of them before `moving_end_epoch`."""
     schedule_digest: str
 
 
@@ -139,6 +141,7 @@ class Network:
             self._job.offered_bytes if self._job else offered_bytes,
             int(state["delivered_in_time_bytes"] - state["delivered_early_bytes"]),
             int(state["matched_in_time_ports"]) if is_matched else None,
+            int(state["matched_while_moving_ports"]),
             self._schedule.digest,
         )
 
