@@ -141,7 +141,7 @@ class Books:
             return ()
         return (
             f"framing limits this run: a cell holds one flow, and for each byte that was delivered "
-            f"{padding:.2g} B of cells stayed empty while other flows waited; framing=packed lets "
+            f"{padding:,.1f} B of cells stayed empty while other flows waited; framing=packed lets "
             "flows share a cell",
         )
 
