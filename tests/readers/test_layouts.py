@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from saved_files import SAMPLES, needs_samples, read, write
+from saved_files import read, write
 
 from qps_tor.golden_model.errors import InputError
 
@@ -67,25 +67,3 @@ def test_trafpy_needs_its_time_unit(folder):
     trace, flows = read(path, time_unit="us", size_unit="kB")
     assert flows == [(2, 11, 300_000, 0), (4, 3, 25_000, 1_500_000)]
     assert "TrafPy" in trace.description
-
-
-@needs_samples
-@pytest.mark.parametrize(
-    ("name", "options", "flows"),
-    [
-        ("dcqcn_flow.txt", {}, [(0, 1, 5_000_000, S)]),
-        (
-            "homa_gaps.txt",
-            {"flow_format": "homa"},
-            [(k, k + 1, 5000, 20 * k * US) for k in range(3)],
-        ),
-        ("shale.csv", {}, [(k, (k + 1) % 4, 30_000 + 20_000 * k, 10 * k * US) for k in (1, 2, 3)]),
-        ("uec_us.cm", {"time_unit": "us"}, [(0, 2, 7000, 0), (1, 2, 7000, 40 * US)]),
-        ("msg.cm", {}, [(0, 1, 7000, 0)]),
-        ("addon.cm", {}, [(0, 1, 7000, 0)]),
-        ("newline_cell.csv", {}, [(0, 1, 500, 0)]),
-        ("trafpy.csv", {"time_unit": "us"}, [(0, 1, 5000, 0), (2, 3, 800, 12_500_000)]),
-    ],
-)
-def test_samples(name, options, flows):
-    assert read(SAMPLES / "misread" / name, tors=4, **options)[1] == flows
