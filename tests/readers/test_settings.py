@@ -4,9 +4,10 @@ import tomllib
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from saved_files import damaged, saved_lines, write
+from saved_files import SAMPLES, damaged, needs_samples, saved_lines, write
 
 from qps_tor.golden_model.errors import InputError
+from qps_tor.sim.config_file import merged_settings
 from qps_tor.sim.traffic.readers.settings import read_settings
 
 STRICT = '''
@@ -39,6 +40,59 @@ def test_strict_toml_keeps_its_meaning(folder):
     assert read_settings(write(folder, STRICT)).values == tomllib.loads(STRICT)
 
 
+def merged(path):
+    """The settings as a command gets them, and the warnings."""
+    warnings = []
+    with merged_settings(path, {}, warnings.append) as values:
+        return values, warnings
+
+
+@pytest.mark.parametrize("other_line", ["", "duration = 1ms"], ids=["valid", "repaired"])
+@pytest.mark.parametrize(
+    ("line", "value", "is_doubtful"),
+    [
+        (r'failures = "tor 3;\ntor\t4"', "tor 3;\ntor\t4", False),
+        ('failures = """tor 3 ; \\\n  tor 4"""', "tor 3 ; tor 4", False),
+        (r'flows = "C:\\new\\table.txt"', r"C:\new\table.txt", False),
+        (r"flows = 'C:\new\table.txt'", r"C:\new\table.txt", False),
+        (r'flows = "C:\Users\new.txt"', r"C:\Users\new.txt", False),
+        (r'flows = "C:\new\table.txt"', r"C:\new\table.txt", True),
+        (r'workload = ["\\nas\runs\b.txt"]', [r"\\nas\runs\b.txt"], True),
+        ("failures = tor 3; tor 4", "tor 3; tor 4", False),
+        ("failures = tor 3 ;", "tor 3", False),
+        ('failures = "tor 3" ; tor 4', "tor 3", False),
+        ("failures = tor 3 ; tor 4", "tor 3; tor 4", True),
+        (
+            "failures = tor 3 ;plane 1 from 2ms ; tor 900 # x",
+            "tor 3; plane 1 from 2ms; tor 900",
+            True,
+        ),
+        ("failures = tor 3 ; tor 4 ; both are old ; tor 5", "tor 3; tor 4", True),
+        ("failures = tor 3 ; tor 4 to follow next week", "tor 3", True),
+        ("[faults]\nFailures: tor 3 ; tor 4 // two", "tor 3; tor 4", True),
+        ("workload = hadoop ; tor 4", "hadoop", False),
+    ],
+)
+def test_backslashes_and_semicolons(folder, other_line, line, value, is_doubtful):
+    values, warnings = merged(write(folder, f"{other_line}\n{line}"))
+    assert list(values.values())[-1] == value
+    assert len(warnings) == is_doubtful and all("input.txt, line " in text for text in warnings)
+
+
+@given(st.text(st.characters(max_codepoint=0xFFF), max_size=8), st.integers(0, 30))
+def test_any_valid_toml_keeps_its_meaning(folder, text, depth):
+    content = f"failures = {'[' * depth}{json.dumps(text)}{']' * depth}"
+    assert merged(write(folder, content)) == (tomllib.loads(content), [])
+
+
+@needs_samples
+@pytest.mark.parametrize(
+    ("name", "failures"), [("escape.toml", "tor 3;\ntor 4"), ("two_failures.toml", "tor 3; tor 4")]
+)
+def test_samples(name, failures):
+    assert merged(SAMPLES / "misread" / name)[0]["failures"] == failures
+
+
 def test_places(folder):
     path = write(folder, STRICT)
     settings = read_settings(path)
@@ -64,7 +118,8 @@ def test_places(folder):
         ("scheduler = \u201cqps-tor\u201d", {"scheduler": "qps-tor"}),
         ("scheduler = \u2018qps-tor\u2019", {"scheduler": "qps-tor"}),
         ("piggyback = True", {"piggyback": True}),
-        ('flows = "C:\\new\\trace.csv"', {"flows": "C:\\new\\trace.csv"}),
+        ('flows = "C:\\data\\trace.csv"', {"flows": "C:\\data\\trace.csv"}),
+        ("flows = 2024-03-01", {"flows": "2024-03-01"}),
         ("flows = ../my traces/a.csv", {"flows": "../my traces/a.csv"}),
         ("load = [10%, 0.5, hadoop]", {"load": ["10%", 0.5, "hadoop"]}),
         ("[Grid]\nLOAD = 1", {"grid": {"load": 1}}),
@@ -93,6 +148,7 @@ def test_what_people_type(folder, content, values):
         ('workload = "a" "b"', "line 1: unexpected"),
         ("[grid]\nload = 1\n[grid]\nseed = 1", "line 3: cannot declare"),
         ("load = " + "[" * 50, "line 1: brackets are nested deeper"),
+        pytest.param("load = " + "[" * 5000 + "]" * 5000, "line 1: brackets are", id="deep"),
         ('flows = "é.csv"'.encode("cp1252"), "line 1: .* save the file as UTF-8"),
         ("# nothing\n", "no settings"),
         pytest.param("# padding\n" * 110_000, "limit of 1,000,000 characters", id="long"),
