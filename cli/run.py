@@ -56,7 +56,7 @@ def run(
     from ..sim.config import Config
     from ..sim.config_file import check_inputs, merged_settings
 
-    with merged_settings(config_file, overrides) as values:
+    with merged_settings(config_file, overrides, warn) as values:
         config = Config(**values)
         check_inputs(config)
     if flows_out and config_file and flows_out.exists() and flows_out.samefile(config_file):

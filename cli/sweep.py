@@ -46,7 +46,8 @@ def sweep(
     from ..sim.config_file import check_inputs, merged_settings
     from ..sim.study.grid import expand
 
-    with merged_settings(config_file, {key: _split(text) for key, text in given.items()}) as values:
+    overrides = {key: _split(text) for key, text in given.items()}
+    with merged_settings(config_file, overrides, warn) as values:
         configs = expand(values)
         for config in configs:
             check_inputs(config)
