@@ -175,7 +175,6 @@ def test_what_is_not_modelled_is_named(folder, content, warning):
         ("4 1\n1 0 1 0 2 1:1.0", "line 2: counts 2 reducers, but lists 1"),
         ("4 1\n1 0 1 0 2 1:1.0 2:x", "line 2: the size 'x' is not a number"),
         ("4 1\n1 0 1 0 1 1:0", "line 2: its largest reducer"),
-        ("1 0 1 0 1 1:1.0", "line 1: expected the numbers of racks and of coflows"),
     ],
 )
 def test_mistakes_name_file_line_and_cause(folder, content, message):

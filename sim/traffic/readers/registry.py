@@ -28,7 +28,11 @@ class FlowFormat(NamedTuple):
     mark: str | bytes = ""
     """A pattern that one of the first lines begins with, or the first bytes of a binary file."""
     reader: str = "flow_table"
-    """The module whose `read(file)` gives the flows in batches, or a job."""
+    """The module whose `read(file)` gives the flows in batches, or a job.
+
+    Where the mark is not enough, the module's `fits(head)` has the last word.
+    """
+    has_long_lines: bool = False
 
 
 # Where a file suits several formats, the first of them is taken.
@@ -62,6 +66,14 @@ FLOW_FORMATS = {
         unit_bytes=2**20,
         mark=r"\S+(\s+[\d.]+){4,}\s+\d+:[\d.]+(\s|$)",
         reader="coflow",
+    ),
+    "sincronia": FlowFormat(
+        "Sincronia",
+        time_unit="ms",
+        unit_bytes=2**20,
+        mark=r"\S+(\s+\d\S*){7}",
+        reader="sincronia",
+        has_long_lines=True,
     ),
     "htsim": FlowFormat("htsim", time_unit="ps", mark=r"\d+\s*->\s*\d", reader="htsim"),
 }

@@ -110,7 +110,11 @@ def _all_cells(text: str, separator: str) -> list[str]:
         # A no-break space between digits groups thousands.
         cells = re.findall(r'"[^"]*"(?!\S)|(?:\S|(?<=\d)[\xa0\u202f](?=\d{3}\b))+', text)
     elif '"' in text:
-        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+        try:
+            cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            # A cell is too long for the csv module. It gets its error when it is read.
+            cells = text.split(separator)
     else:
         cells = text.split(separator)
     return [cell.strip().strip("\"'").strip() for cell in cells]

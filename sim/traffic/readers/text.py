@@ -4,7 +4,7 @@ import codecs
 import gzip
 import io
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -12,6 +12,8 @@ from typing import IO, NamedTuple
 from ....golden_model.errors import InputError
 
 MAX_LINE_CHARACTERS = 100_000
+MAX_LONG_LINE_CHARACTERS = 30_000_000
+"""For the formats that put a whole coflow or a whole matrix on one line."""
 UNDECODED = "\N{REPLACEMENT CHARACTER}"
 """Stands for bytes of a legacy code page, which do no harm in comments and titles."""
 
@@ -71,7 +73,9 @@ def excerpt(text: str) -> str:
     return repr(text if len(text) <= 40 else f"{text[:40]}...")
 
 
-def read_blocks(path: Path, *, max_characters: int | None = None) -> Iterator[Block]:
+def read_blocks(
+    path: Path, *, max_characters: int | None = None, max_line: int = MAX_LINE_CHARACTERS
+) -> Iterator[Block]:
     """Read UTF-8, -16 or -32 with any line ends, gzipped or not, in one pass."""
     first_line, characters, rest = 1, 0, ""
     with _open_text(path) as stream:
@@ -85,28 +89,34 @@ def read_blocks(path: Path, *, max_characters: int | None = None) -> Iterator[Bl
             for invisible in _INVISIBLE:
                 text = text.replace(invisible, "")
             text = rest + text
-            if "\0" in text or _may_have_long_line(text):
-                _refuse_lines(path, Block(first_line, text + "\n"))
-            end = text.rfind("\n") + 1
-            yield Block(first_line, text[:end])
+            _check_lines(path, Block(first_line, text), max_line)
+            if end := text.rfind("\n") + 1:
+                yield Block(first_line, text[:end])
             first_line, rest = first_line + text.count("\n"), text[end:]
     if rest:
         yield Block(first_line, rest + "\n")
 
 
-def _may_have_long_line(text: str) -> bool:
-    half = MAX_LINE_CHARACTERS // 2
+def with_short_lines(path: Path, blocks: Iterable[Block]) -> Iterator[Block]:
+    """Apply the usual limit to blocks that were read before their format was known."""
+    for block in blocks:
+        _check_lines(path, block, MAX_LINE_CHARACTERS)
+        yield block
+
+
+def _may_have_long_line(text: str, max_line: int) -> bool:
+    half = max_line // 2
     return any(text.find("\n", at, at + half) < 0 for at in range(0, len(text) - half, half))
 
 
-def _refuse_lines(path: Path, block: Block) -> None:
-    for number, line in enumerate(block.lines, block.first_line):
+def _check_lines(path: Path, block: Block, max_line: int) -> None:
+    if "\0" not in block.text and not _may_have_long_line(block.text, max_line):
+        return
+    for number, line in enumerate(block.text.split("\n"), block.first_line):
         if "\0" in line:
             raise error_at(path, number, "a NUL byte; this is not a text file, or it is damaged")
-        if len(line) > MAX_LINE_CHARACTERS:
-            raise error_at(
-                path, number, f"longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
-            )
+        if len(line) > max_line:
+            raise error_at(path, number, f"longer than the limit of {max_line:,} characters")
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from itertools import chain, islice
 from pathlib import Path
+from types import ModuleType
 from typing import NamedTuple
 
 from ....golden_model.errors import InputError
@@ -20,7 +21,7 @@ from .flow_values import FLOW, FlowRules
 from .names import MAX_HOSTS_PER_TOR, choose, plain_name, size_unit_bytes
 from .registry import FLOW_FORMATS, FlowFormat
 from .spool import Records, Spool, open_spool
-from .text import read_blocks
+from .text import MAX_LINE_CHARACTERS, MAX_LONG_LINE_CHARACTERS, read_blocks, with_short_lines
 
 _HEAD_BLOCKS = 2
 
@@ -70,8 +71,7 @@ def open_trace(
     rules = FlowRules(tors, hosts_per_tor or 1)
     file = FlowFile(path, flow_format or "", rules, _unit_ps(time_unit), size_unit_bytes(size_unit))
     _recognise(file)
-    reader = FLOW_FORMATS.get(file.format, FlowFormat("")).reader
-    batches = import_module(f".{reader}", __package__).read(file)
+    batches = _reader(file.format).read(file)
     if isinstance(batches, Job):
         yield JobFile(batches, f"{_reading(file)}, {batches.summary()}", tuple(file.warnings))
         return
@@ -88,6 +88,15 @@ def open_trace(
         yield trace
 
 
+def _known(name: str) -> FlowFormat:
+    """A file without a format so far is a table."""
+    return FLOW_FORMATS.get(name, FlowFormat(""))
+
+
+def _reader(name: str) -> ModuleType:
+    return import_module(f".{_known(name).reader}", __package__)
+
+
 def _recognise(file: FlowFile) -> None:
     """Find the format by its mark, if it has one, and open a file that is text."""
     marks = {name: known.mark for name, known in FLOW_FORMATS.items() if known.mark}
@@ -96,16 +105,21 @@ def _recognise(file: FlowFile) -> None:
             file.format = name
     if isinstance(marks.get(file.format), bytes):
         return
-    blocks = read_blocks(file.path)
+    blocks = read_blocks(file.path, max_line=MAX_LONG_LINE_CHARACTERS)
     first_blocks = list(islice(blocks, _HEAD_BLOCKS))
-    file.blocks = chain(first_blocks, blocks)
     file.head = table.take_head(table.rows_of(first_blocks))
     if not file.head:
         raise InputError(f"{file.path}: no flows; the file is empty")
-    texts = [row.text.lstrip() for row in file.head if not table.is_comment(row.text)]
+    rows = (row for row in file.head if not table.is_comment(row.text))
+    texts = [row.text[:MAX_LINE_CHARACTERS].lstrip() for row in rows]
     for name, mark in marks.items():
         if isinstance(mark, str) and not file.format and any(map(re.compile(mark).match, texts)):
-            file.format = name
+            fits = getattr(_reader(name), "fits", None)
+            file.format = name if not fits or fits(file.head) else ""
+    if not _known(file.format).has_long_lines:
+        first_blocks = list(with_short_lines(file.path, first_blocks))
+        blocks = with_short_lines(file.path, blocks)
+    file.blocks = chain(first_blocks, blocks)
 
 
 def _begins_with(path: Path, signature: bytes) -> bool:
