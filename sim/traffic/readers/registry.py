@@ -35,6 +35,13 @@ class FlowFormat(NamedTuple):
     has_long_lines: bool = False
 
 
+class MatrixFormat(NamedTuple):
+    mark: str
+    """A pattern that one of the first lines begins with."""
+    reader: str
+    """The module whose `read(file)` gives the weights between ToRs."""
+
+
 # Where a file suits several formats, the first of them is taken.
 CDF_FORMATS = {
     "hpcc": CdfFormat("HPCC", "size percent"),
@@ -76,4 +83,9 @@ FLOW_FORMATS = {
         has_long_lines=True,
     ),
     "htsim": FlowFormat("htsim", time_unit="ps", mark=r"\d+\s*->\s*\d", reader="htsim"),
+}
+
+MATRIX_FORMATS = {
+    "sndlib": MatrixFormat(r"(?i)<\?xml|<(\w+:)?network\b|\?SNDlib|NODES\s*\($", "sndlib"),
+    "table": MatrixFormat("", "matrix_table"),
 }

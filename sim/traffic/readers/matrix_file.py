@@ -1,0 +1,35 @@
+"""A traffic matrix while it is being read: what its reader is given, and what that finds out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from .flow_values import FlowRules
+from .table import PLAIN_NUMBER, NumberStyle
+from .text import Block
+
+
+@dataclass
+class MatrixFile:
+    path: Path
+    rules: FlowRules
+    blocks: Iterator[Block]
+    layout: str = ""
+    """How the file was read, in a few words."""
+    warnings: list[str] = field(default_factory=list)
+
+    def warn(self, cause: str) -> None:
+        self.warnings.append(f"{self.path}: {cause}")
+
+    def check_hosts(self, hosts: int, noun: str) -> None:
+        """Refuse a matrix that is larger than the network, and warn of a smaller one."""
+        self.rules.check_host(hosts - 1, noun)
+        if hosts < self.rules.hosts:
+            self.warn(f"the matrix covers only the first {hosts} of {self.rules.hosts}; see --tors")
+
+
+def read_weight(cell: str, style: NumberStyle) -> float:
+    point_is_decimal = style.decimal_mark == "." and "." not in style.distrust
+    if point_is_decimal and PLAIN_NUMBER.fullmatch(cell):
+        return float(cell)
+    return float(style.read(cell, "weight", {"%": 1}, 1))
