@@ -205,10 +205,14 @@ def test_whole_matrices_on_lines_give_their_mean(folder, lines, labels):
     assert "a whole 3 × 3 matrix" in warning and ("mean" in warning) == (lines > 1)
 
 
-def test_as_many_matrices_as_columns_are_a_square_until_they_are_written_twice(folder):
+def test_as_many_matrices_as_columns_may_be_one_square(folder):
     content = "0 1 0 0 0 7 2 0 0\n" * 9
     assert "write all the lines twice" in load(folder, content, tors=9)[1][0]
-    assert load(folder, content * 2, tors=3)[0] == shares_of([[0, 1, 0], [0, 0, 7], [2, 0, 0]])
+    mean = shares_of([[0, 1, 0], [0, 0, 7], [2, 0, 0]])
+    assert load(folder, content * 2, tors=9)[0] == mean
+    assert load(folder, content, tors=3)[0] == mean
+    with pytest.raises(InputError, match=r"out of range .* write all the lines twice"):
+        load(folder, content, tors=4)
 
 
 def test_a_whole_matrix_may_be_a_long_line(folder):

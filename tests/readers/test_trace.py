@@ -184,7 +184,7 @@ def test_doubts_are_reported(folder, content, warning):
         ("0,1,5\n0,1,5,0\n0,1,5,0", "line 1: the start is missing"),
         (
             "0 1 3 5 0",
-            "line 1: 5 columns .* ambiguous.* --flow-format conweave .* or shale .* or csv",
+            "line 1: 5 columns .* ambiguous.* --flow-format conweave .* or shale",
         ),
         ("0 0\n10 1", "line 1: found 2 columns.*--workload"),
         ("0 1 about 0\n0 1 5 0", "line 1: the size 'about' is not a number"),

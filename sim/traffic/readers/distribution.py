@@ -13,8 +13,9 @@ from ...units import read_numeral
 from ..flows import MAX_FLOW_BYTES
 from ..workloads import WORKLOADS, SizeDistribution
 from . import table
+from .misplaced import naming_the_right_option
 from .names import INTERPOLATIONS, SIZE_UNITS, check_workload, choose, plain_name, size_unit_bytes
-from .registry import CDF_FORMATS
+from .registry import CDF_FORMATS, PACKET_BYTES
 from .table import Columns, NumberStyle, Row
 from .text import error_at, excerpt, located, read_blocks
 
@@ -25,8 +26,15 @@ _ROUNDING = 1e-5
 _MEANS_APART = 0.02
 """From where on it matters whether a file is read as steps."""
 
+_ONE = re.compile(r"1([.,]0*)?(e[+-]?0+)?", re.IGNORECASE)
 _SIZE_WORDS = {"size", "sizes", "flowsize", "length", *SIZE_UNITS} - {"b"}
-_OTHER_UNITS = {"bits", "kbit", "kbits", "mbit", "mbits", "cells", "segments", "mss", "mtu"}
+# What to do about a unit that is not one of ours. --size-unit cannot be less than a byte.
+_OTHER_UNITS = {
+    "bits": "divide the sizes by 8, and call them bytes",
+    **dict.fromkeys(("kbit", "kbits"), "give --size-unit 125B"),
+    **dict.fromkeys(("mbit", "mbits"), "give --size-unit 125kB"),
+    **dict.fromkeys(("cells", "segments", "mss", "mtu"), "give --size-unit with the bytes in one"),
+}
 _PERCENT_WORDS = {"%", "percent", "percentage", "pct"}
 _CUMULATIVE_WORDS = {"cdf", "ecdf", "cum", "cumulative", "percentile", "quantile"}
 _SHARE_WORDS = {"fraction", "frac", "probability", "prob", "p", "share", *_PERCENT_WORDS}
@@ -70,7 +78,11 @@ def load_workload(
         return _workload(f"{name}: built in, sizes in bytes", sizes, fractions, interpolation)
     unit_bytes = size_unit_bytes(size_unit)
     check_workload(name_or_path)
-    return _DistributionFile(Path(name_or_path), cdf_format, unit_bytes).read(interpolation)
+    path = Path(name_or_path)
+    rows = table.rows_of(read_blocks(path, max_characters=_MAX_CHARACTERS))
+    head = table.take_head(rows)
+    with naming_the_right_option(path, "--workload", head):
+        return _DistributionFile(path, head, rows, cdf_format, unit_bytes).read(interpolation)
 
 
 def _distribution(
@@ -101,14 +113,18 @@ def _workload(
 
 
 class _DistributionFile:
-    def __init__(self, path: Path, cdf_format: str | None, unit_bytes: int | None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        head: list[Row],
+        rest: Iterator[Row],
+        cdf_format: str | None,
+        unit_bytes: int | None,
+    ) -> None:
         self.path = path
         self.warnings: list[str] = []
-        blocks = read_blocks(path, max_characters=_MAX_CHARACTERS)
-        rows = table.rows_of(blocks)
-        head = table.take_head(rows)
         self.separator = table.find_separator(head)
-        self.preamble, self.rows = self._divide(head, rows)
+        self.preamble, self.rows = self._divide(head, rest)
         sample = [
             table.split_cells(row.text, self.separator) for row in self.rows[: table.SAMPLE_ROWS]
         ]
@@ -178,7 +194,7 @@ class _DistributionFile:
             return False
         middle = self.filled[1]
         cells = (cell for row in sample for cell in row[middle : middle + 1])
-        return all(re.fullmatch(r"1([.,]0*)?(e[+-]?0+)?", cell, re.IGNORECASE) for cell in cells)
+        return all(map(_ONE.fullmatch, cells))
 
     def _find_header(self) -> _Header | None:
         units: list[str] = []
@@ -211,12 +227,15 @@ class _DistributionFile:
         if self.format:
             cause += f", which is not the layout of --cdf-format {self.format}"
         elif width == 3:
-            cause += (
-                ", which is ambiguous; for packets, an unused column and a fraction give "
-                "--cdf-format yaps, or else add a header that names size and cdf"
-            )
+            cause += ", which is ambiguous; add a header that names size and cdf"
+            last = table.split_cells(self.rows[-1].text, self.separator)
+            if last and _ONE.fullmatch(last[-1]):
+                cause += (
+                    f"; if the first counts packets of {PACKET_BYTES:,} B and the second is "
+                    "unused, give --cdf-format yaps"
+                )
         else:
-            cause += ", not a size and a cumulative probability; a list of flows goes to --flows"
+            cause += ", not a size and a cumulative probability"
         raise error_at(self.path, first.line, cause)
 
     def _warn_of_a_skipped_row(self) -> None:
@@ -230,8 +249,8 @@ class _DistributionFile:
         if self.header and self.header.unit_bytes:
             return self.header.unit_bytes
         for row in self.preamble[-2:] if self.header else ():
-            if other := _OTHER_UNITS.intersection(table.words_of(row.text)):
-                cause = f"cannot tell the bytes in a size given in {min(other)}; give --size-unit"
+            if other := min(_OTHER_UNITS.keys() & table.words_of(row.text), default=""):
+                cause = f"cannot read a size given in {other}; {_OTHER_UNITS[other]}"
                 raise error_at(self.path, row.line, cause)
         if self.format and (unit_bytes := CDF_FORMATS[self.format].unit_bytes) > 1:
             if not self.format_is_given:

@@ -65,6 +65,7 @@ class FlowFile:
         self.rules = replace(
             self.rules,
             unit_ps=unit_ps or TIME_UNITS_PS[known.time_unit],
+            names_time_unit=bool(own_unit_ps and not self.given_unit_ps),
             unit_bytes=self.given_unit_bytes or own_bytes or known.unit_bytes or 1,
         )
 

@@ -32,7 +32,8 @@ def add_up_gaps(file: FlowFile, batches: Iterator[Records]) -> Iterator[Records]
         gaps_ps = flows["start_ps"]
         if now_ps + gaps_ps.sum(dtype=float) > MAX_TIME_PS:
             limit = format_time(MAX_TIME_PS)
-            raise InputError(f"{file.path}: the gaps add up to over {limit}; check --time-unit")
+            advice = file.rules.time_unit_advice
+            raise InputError(f"{file.path}: the gaps add up to over {limit}{advice}")
         flows["start_ps"], now_ps = now_ps + np.cumsum(gaps_ps), now_ps + int(gaps_ps.sum())
         yield flows
 

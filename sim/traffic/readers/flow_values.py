@@ -113,6 +113,8 @@ class FlowRules:
     style: NumberStyle = NumberStyle()  # noqa: RUF009 (a tuple)
     host_prefix: str = ""
     """What the ids begin with, as in server_3."""
+    names_time_unit: bool = False
+    """Whether the file says its unit of time, which a flag could then only contradict."""
 
     def learn_host_prefix(self, cell: str) -> Self:
         named = re.fullmatch(r"([A-Za-z]+[_-]?)\d+", cell)
@@ -180,6 +182,8 @@ class FlowRules:
         if self.hosts_per_tor > 1:
             network += f" of {self.hosts_per_tor} hosts"
             advice = "raise --tors or --hosts-per-tor"
+        if host == self.hosts and what in ("src", "dst"):
+            advice = f"if the ids count from 1, subtract 1 from each; otherwise {advice}"
         raise InputError(
             f"the {what} {host} is out of range for {network} (0 to {self.hosts - 1}); {advice}"
         )
@@ -197,6 +201,11 @@ class FlowRules:
         if start_ps > MAX_TIME_PS:
             raise InputError(
                 f"the start {cell} is past the limit of {format_time(MAX_TIME_PS)}; "
-                "check --time-unit, and count time from the beginning of the trace"
+                f"count time from the beginning of the trace{self.time_unit_advice}"
             )
         return start_ps
+
+    @property
+    def time_unit_advice(self) -> str:
+        unit = format_time(self.unit_ps).removeprefix("1")
+        return "" if self.names_time_unit else f"; if the times are not in {unit}, give --time-unit"

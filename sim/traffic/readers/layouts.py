@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from itertools import pairwise
 from operator import lt
+from sys import maxsize
 
 from ....golden_model.errors import InputError
 from .flow_file import FlowFile
@@ -63,10 +64,7 @@ def choose_layout(
     """The format of `rows`, which are equally wide. Warns if another could be meant."""
     width = len(rows[0])
     if width < 4:
-        raise InputError(
-            f"found {width} columns, but a flow needs src, dst, bytes and start_ns; "
-            "a size distribution goes to --workload"
-        )
+        raise InputError(f"found {width} columns, but a flow needs src, dst, bytes and start_ns")
     candidates = formats_of_width(width, counted=counted)
     candidates.sort(
         key=lambda name: (SPACES in FLOW_FORMATS[name].columns) != (separator == SPACES)
@@ -78,11 +76,7 @@ def choose_layout(
     if any(_is_likely(name, columns, file.rules.hosts) for name in uncounted) or not (
         likely or (counted and candidates)
     ):
-        choices = [*map(_with_columns, formats_of_width(width))] if width > 4 else []
-        raise InputError(
-            f"{width} columns without names are ambiguous; add a header, or give --flow-format "
-            + " or ".join([*choices, "csv (the first four are src dst bytes start, in ns)"])
-        )
+        raise _ambiguous(width, columns)
     chosen = (likely or candidates)[0]
     # Packets and stops are too unlike the other formats' columns to be assumed in silence.
     rivals = candidates if FLOW_FORMATS[chosen].unit_bytes else likely
@@ -92,6 +86,20 @@ def choose_layout(
             f"{' or '.join(map(_with_columns, others))}; --time-unit changes only the unit"
         )
     return chosen
+
+
+def _ambiguous(width: int, columns: list[Sequence[Fraction | int]]) -> InputError:
+    """Offers only the formats that the values suit, in a network of any size."""
+    suited = {
+        _with_columns(name)
+        for name in formats_of_width(width)
+        if _is_likely(name, columns, maxsize)
+    }
+    flag = f"; if they are those of a format, give --flow-format {' or '.join(sorted(suited))}"
+    return InputError(
+        f"{width} columns without names are ambiguous; add a header that names src, dst, bytes "
+        f"and a start with its unit, like start_ns{flag * bool(suited)}"
+    )
 
 
 def _with_columns(name: str) -> str:

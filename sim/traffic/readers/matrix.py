@@ -1,7 +1,5 @@
 """Traffic matrices: the share of the flows that each pair of ToRs gets."""
 
-import re
-from importlib import import_module
 from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
@@ -12,9 +10,11 @@ from ....golden_model.errors import InputError
 from ..poisson import Floats
 from . import table
 from .flow_values import FlowRules
+from .marks import marked_matrix_format, reader_module
 from .matrix_file import MatrixFile
+from .misplaced import naming_the_right_option
 from .registry import MATRIX_FORMATS
-from .text import MAX_LONG_LINE_CHARACTERS, read_blocks
+from .text import HEAD_BLOCKS, MAX_LONG_LINE_CHARACTERS, read_blocks
 
 _MAX_CHARACTERS = 200_000_000
 
@@ -28,15 +28,12 @@ class Matrix(NamedTuple):
 
 def read_matrix(path: Path, tors: int, hosts_per_tor: int) -> Matrix:
     blocks = read_blocks(path, max_characters=_MAX_CHARACTERS, max_line=MAX_LONG_LINE_CHARACTERS)
-    first_blocks = list(islice(blocks, 1))
-    texts = [row.text.strip() for row in table.take_head(table.rows_of(first_blocks))]
-    reader = next(
-        known.reader
-        for known in MATRIX_FORMATS.values()
-        if not known.mark or any(map(re.compile(known.mark).match, texts))
-    )
+    first_blocks = list(islice(blocks, HEAD_BLOCKS))
+    head = table.take_head(table.rows_of(first_blocks))
+    name = marked_matrix_format(head)
     file = MatrixFile(path, FlowRules(tors, hosts_per_tor), chain(first_blocks, blocks))
-    weights = import_module(f".{reader}", __package__).read(file)
+    with naming_the_right_option(path, "--pattern", head):
+        weights = reader_module(MATRIX_FORMATS[name].reader if name else "matrix_table").read(file)
     within_racks = weights.trace()
     np.fill_diagonal(weights, 0)
     if not weights.any():

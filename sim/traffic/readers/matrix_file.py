@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ....golden_model.errors import InputError
 from .flow_values import FlowRules
 from .table import PLAIN_NUMBER, NumberStyle
 from .text import Block
@@ -23,7 +24,12 @@ class MatrixFile:
 
     def check_hosts(self, hosts: int, noun: str) -> None:
         """Refuse a matrix that is larger than the network, and warn of a smaller one."""
-        self.rules.check_host(hosts - 1, noun)
+        try:
+            self.rules.check_host(hosts - 1, noun)
+        except InputError as error:
+            # A larger network is the wrong remedy if the layout was mistaken.
+            doubts = (f" ({text.removeprefix(f'{self.path}: ')})" for text in self.warnings)
+            raise InputError(f"{error}{''.join(doubts)}") from None
         if hosts < self.rules.hosts:
             self.warn(f"the matrix covers only the first {hosts} of {self.rules.hosts}; see --tors")
 

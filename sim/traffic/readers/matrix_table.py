@@ -117,7 +117,8 @@ def _read_grid(file: MatrixFile, grid: Grid) -> Floats:
             file.layout += ", without its totals"
             file.warn(f"the {totals.where} was read as totals; {_without_totals(grid)}")
             return totals.weights
-        if rows == columns:
+        # As many matrices as one has cells look like a square, but for a network of their size.
+        if rows == columns and not (side == file.rules.hosts and np.nansum(values.diagonal())):
             _doubt_the_square(file, grid, values)
             return np.nan_to_num(values)
     if side and not _is_cut_short(grid):

@@ -85,7 +85,7 @@ FLOW_FORMATS = {
     "htsim": FlowFormat("htsim", time_unit="ps", mark=r"\d+\s*->\s*\d", reader="htsim"),
 }
 
+# Any other matrix is a table.
 MATRIX_FORMATS = {
-    "sndlib": MatrixFormat(r"(?i)<\?xml|<(\w+:)?network\b|\?SNDlib|NODES\s*\($", "sndlib"),
-    "table": MatrixFormat("", "matrix_table"),
+    "sndlib": MatrixFormat(r"(?i)<\?xml|<(\w+:)?network\b|\?SNDlib|NODES\s*\(\s*$", "sndlib"),
 }

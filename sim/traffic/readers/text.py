@@ -14,6 +14,8 @@ from ....golden_model.errors import InputError
 MAX_LINE_CHARACTERS = 100_000
 MAX_LONG_LINE_CHARACTERS = 30_000_000
 """For the formats that put a whole coflow or a whole matrix on one line."""
+HEAD_BLOCKS = 2
+"""A format is recognised from this many blocks."""
 UNDECODED = "\N{REPLACEMENT CHARACTER}"
 """Stands for bytes of a legacy code page, which do no harm in comments and titles."""
 

@@ -1,14 +1,11 @@
 """Flow lists of any length and order, checked whole and then streamed in order of start."""
 
-import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from importlib import import_module
 from itertools import chain, islice
 from pathlib import Path
-from types import ModuleType
 from typing import NamedTuple
 
 from ....golden_model.errors import InputError
@@ -18,12 +15,12 @@ from ..jobs.graph import Job
 from . import table
 from .flow_file import FlowFile
 from .flow_values import FLOW, FlowRules
+from .marks import marked_flow_format, reader_module
+from .misplaced import naming_the_right_option
 from .names import MAX_HOSTS_PER_TOR, choose, plain_name, size_unit_bytes
 from .registry import FLOW_FORMATS, FlowFormat
 from .spool import Records, Spool, open_spool
-from .text import MAX_LINE_CHARACTERS, MAX_LONG_LINE_CHARACTERS, read_blocks, with_short_lines
-
-_HEAD_BLOCKS = 2
+from .text import HEAD_BLOCKS, MAX_LONG_LINE_CHARACTERS, read_blocks, with_short_lines
 
 
 @dataclass
@@ -71,13 +68,15 @@ def open_trace(
     rules = FlowRules(tors, hosts_per_tor or 1)
     file = FlowFile(path, flow_format or "", rules, _unit_ps(time_unit), size_unit_bytes(size_unit))
     _recognise(file)
-    batches = _reader(file.format).read(file)
+    with naming_the_right_option(path, "--flows", file.head):
+        batches = reader_module(_known(file).reader).read(file)
     if isinstance(batches, Job):
         yield JobFile(batches, f"{_reading(file)}, {batches.summary()}", tuple(file.warnings))
         return
     with ExitStack() as stack:
         try:
-            trace = _load(file, batches, stack.enter_context(open_spool(FLOW, "start_ps")))
+            with naming_the_right_option(path, "--flows", file.head):
+                trace = _load(file, batches, stack.enter_context(open_spool(FLOW, "start_ps")))
         except OSError as error:
             raise InputError(
                 f"cannot hold the flows of {path} in {tempfile.tempdir or 'a temporary folder'}: "
@@ -88,35 +87,29 @@ def open_trace(
         yield trace
 
 
-def _known(name: str) -> FlowFormat:
+def _known(file: FlowFile) -> FlowFormat:
     """A file without a format so far is a table."""
-    return FLOW_FORMATS.get(name, FlowFormat(""))
-
-
-def _reader(name: str) -> ModuleType:
-    return import_module(f".{_known(name).reader}", __package__)
+    return FLOW_FORMATS.get(file.format, FlowFormat(""))
 
 
 def _recognise(file: FlowFile) -> None:
     """Find the format by its mark, if it has one, and open a file that is text."""
-    marks = {name: known.mark for name, known in FLOW_FORMATS.items() if known.mark}
-    for name, mark in marks.items():
-        if isinstance(mark, bytes) and not file.format and _begins_with(file.path, mark):
+    for name, known in FLOW_FORMATS.items():
+        if (
+            isinstance(known.mark, bytes)
+            and not file.format
+            and _begins_with(file.path, known.mark)
+        ):
             file.format = name
-    if isinstance(marks.get(file.format), bytes):
+    if isinstance(_known(file).mark, bytes):
         return
     blocks = read_blocks(file.path, max_line=MAX_LONG_LINE_CHARACTERS)
-    first_blocks = list(islice(blocks, _HEAD_BLOCKS))
+    first_blocks = list(islice(blocks, HEAD_BLOCKS))
     file.head = table.take_head(table.rows_of(first_blocks))
     if not file.head:
         raise InputError(f"{file.path}: no flows; the file is empty")
-    rows = (row for row in file.head if not table.is_comment(row.text))
-    texts = [row.text[:MAX_LINE_CHARACTERS].lstrip() for row in rows]
-    for name, mark in marks.items():
-        if isinstance(mark, str) and not file.format and any(map(re.compile(mark).match, texts)):
-            fits = getattr(_reader(name), "fits", None)
-            file.format = name if not fits or fits(file.head) else ""
-    if not _known(file.format).has_long_lines:
+    file.format = file.format or marked_flow_format(file.head)
+    if not _known(file).has_long_lines:
         first_blocks = list(with_short_lines(file.path, first_blocks))
         blocks = with_short_lines(file.path, blocks)
     file.blocks = chain(first_blocks, blocks)
