@@ -37,6 +37,7 @@ def labelled(names):
         "#tor_pair_id,src,dst,pdf_num_bytes\n" + PAIRS,
         "0 1 3\n1 2 2\n2 0 1\n3 1 1\n0 1 1",
         PAIRS + "Total,1,3,1",
+        "pair,i,j,total\n0,0,1,0.5\n1,1,2,0.25\n2,2,0,0.125\n3,3,1,0.125",
         ",id,from tor,to tor,weight\n" + "".join(f",{row}\n" for row in PAIRS.split()),
         ",d,a,b,c\na,0,0,4,0\nb,0,0,0,2\nc,0,1,0,0\nd,0,0,1,0",
         "src" + labelled("0123"),
@@ -98,6 +99,7 @@ def test_doubts_are_reported(folder, content, warning):
         ("0 1 1 1 0 1 1 1 0\n0 1 1", "line 2: expected 9 weights but found 3"),
         ("1 " * 25, "line 1: the row 4 is out of range for 4 ToRs"),
         ("Total 3 3", "only totals"),
+        (",a,b,c\na,-,about 5,1\nb,3,-,1\nc,1,4,-", "line 2: the weight 'about 5' is not a number"),
         ("1 0\n0 1", "no weight between two different ToRs"),
         ("", "it is empty"),
     ],
@@ -168,6 +170,14 @@ def test_labels_totals_and_blank_diagonals_are_no_weights(folder, labels, totals
         ("a,b,c,Total\n0,5,1,6\n3,0,1,4\n1,4,0,5\n4,9,2,15", "the last row"),
         ("0,5,1\n3,0,1\n1,4,0\nTotal,4,9,2", None),
         ("a b c Sum\na - 5 1 6\nb 3 - 1 4\nc 1 4 - 5\nSum 4 9 2 15", None),
+        (
+            "Sum of bytes,0,1,2,Grand Total\n0,,5,1,6\n1,3,,1,4\n2,1,4,,5\nGrand Total,4,9,2,15",
+            None,
+        ),
+        ("Sum of bytes,c,a,b,All\na,1,,5,6\nb,1,3,,4\nc,,1,4,5", None),
+        ("Sum of bytes\n0 5 1\n3 0 1\n1 4 0", None),
+        ("Traffic in total\n0 5 1\n3 0 1\n1 4 0", None),
+        ("|a|b|c|\n|-|-|-|\n|0|5|1|\n|3|0|1|\n|1|4|0|", None),
         ("Traffic - 2015\n0 5 1\n3 0 1\n1 4 0", None),
     ],
 )
@@ -209,10 +219,9 @@ def test_as_many_matrices_as_columns_may_be_one_square(folder):
     content = "0 1 0 0 0 7 2 0 0\n" * 9
     assert "write all the lines twice" in load(folder, content, tors=9)[1][0]
     mean = shares_of([[0, 1, 0], [0, 0, 7], [2, 0, 0]])
-    assert load(folder, content * 2, tors=9)[0] == mean
-    assert load(folder, content, tors=3)[0] == mean
+    assert load(folder, content * 2, tors=3)[0] == mean
     with pytest.raises(InputError, match=r"out of range .* write all the lines twice"):
-        load(folder, content, tors=4)
+        load(folder, content, tors=3)
 
 
 def test_a_whole_matrix_may_be_a_long_line(folder):

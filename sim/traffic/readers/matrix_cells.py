@@ -1,7 +1,7 @@
 """The cells of a traffic matrix that is a table: its rows, and the marks that are no weights."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice, pairwise
 
 from ....golden_model.errors import InputError
@@ -11,6 +11,7 @@ from .table import SPACES, Row
 from .text import MAX_LINE_CHARACTERS, excerpt
 
 SAMPLE_ROWS = 30
+_MOST_EMPTY_COLUMNS = 20
 DASH = re.compile(r"[-\u2010-\u2015\u2212]+")
 """A spreadsheet may show any zero as a dash."""
 NO_WEIGHT = re.compile(rf"|{DASH.pattern}|[x×*./\\]|nan|#?n/?a|null|none", re.IGNORECASE)
@@ -20,6 +21,10 @@ TOTAL = re.compile(
     re.IGNORECASE,
 )
 """How the label of a row or a column of totals begins."""
+
+
+def counts_up(labels: Sequence[str]) -> bool:
+    return any(list(labels) == [str(first + n) for n in range(len(labels))] for first in (0, 1))
 
 
 class Cells:
@@ -35,7 +40,10 @@ class Cells:
             raise InputError(f"{file.path}: no rows of weights; {found}")
         self.preamble = head[:first]
         body = [row for row in chain(head[first:], rows) if not table.is_comment(row.text)]
-        self.rows = [row for row in body if not self._is_total(row)]
+        # A pivot table has "Sum of bytes" in its corner, before the numbers of the columns.
+        numbering = [cell for cell in self._split(body[0])[1:] if not TOTAL.match(cell)]
+        header = body[0] if counts_up(numbering) else None
+        self.rows = [row for row in body if row is header or not self._is_total(row)]
         if not self.rows:
             raise InputError(f"{file.path}: no rows of weights, only totals")
         self.has_labelled_totals = len(self.rows) < len(body)
@@ -68,14 +76,17 @@ class Cells:
         upper, lower = self._split(row), self._split(below)
         others = [cell for cell in upper[1:] if not table.is_number(cell)]
         if len(upper) == len(lower) and len(others) > 1 and all(map(DASH.fullmatch, others)):
-            return True
+            underlines_header = self.separator == "|" or "--" in row.text
+            return len(others) < len(upper) - 1 or not underlines_header
         # A diagonal begins in the first column or beside a label, and goes on in the row below.
-        lower += ["", "", ""]
+        if self.separator != SPACES:
+            lower += [""] * (len(upper) - len(lower))
         return any(
             NO_WEIGHT.fullmatch(upper[at])
             and NO_WEIGHT.fullmatch(lower[at + 1])
-            and all(map(table.is_number, [*upper[at + 1 :], lower[at]]))
-            for at in range(min(2, len(upper) - 1))
+            and any(map(table.is_number, upper[at + 1 :]))
+            and table.is_number(lower[at])
+            for at in range(min(2, len(upper) - 1, len(lower) - 1))
         )
 
     def _is_total(self, row: Row) -> bool:
@@ -84,7 +95,9 @@ class Cells:
 
     def _drop_empty_columns_on_the_left(self) -> None:
         empty = re.compile(rf'^ *(?:"" *)?{re.escape(self.separator)}')
-        while self.separator != SPACES and all(empty.match(row.text) for row in self.rows):
+        for _ in range(_MOST_EMPTY_COLUMNS):
+            if self.separator == SPACES or not all(empty.match(row.text) for row in self.rows):
+                return
             self.preamble = [Row(line, empty.sub("", text)) for line, text in self.preamble]
             self.rows = [Row(line, empty.sub("", text)) for line, text in self.rows]
 

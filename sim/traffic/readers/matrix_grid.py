@@ -1,6 +1,5 @@
 """A table as a grid of weights, without the labels around it and without its totals."""
 
-from collections.abc import Sequence
 from itertools import islice
 from math import isqrt
 from typing import NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 from ....golden_model.errors import InputError
 from ..poisson import Floats
 from . import table
-from .matrix_cells import DASH, NO_WEIGHT, SAMPLE_ROWS, TOTAL, Cells
+from .matrix_cells import DASH, NO_WEIGHT, SAMPLE_ROWS, TOTAL, Cells, counts_up
 from .matrix_file import MatrixFile, read_weight
 from .text import located
 
@@ -48,17 +47,13 @@ def find_totals(values: Floats) -> Totals | None:
             return Totals(f"{end} column", numbers[:, rest])
         if rows == columns:
             inner = numbers[rest, rest]
-            # Any three equal ToRs with a blank diagonal would pass for two and their totals.
-            is_plain = rows == 3 and np.isnan(values.diagonal()).all()
+            # Three ToRs that are equal, or partly idle, easily pass for two and their totals.
+            is_plain = rows == 3 and (np.isnan(values.diagonal()).all() or not values[at].all())
             has_corner = np.isnan(values[at, at]) or adds_up(numbers[at, at], inner.ravel())
             has_sums = adds_up(numbers[at, rest], inner) and adds_up(numbers[rest, at], inner.T)
             if has_corner and has_sums and not is_plain:
                 return Totals(f"{end} row and column", inner)
     return None
-
-
-def _counts_up(labels: Sequence[str]) -> bool:
-    return any(list(labels) == [str(first + n) for n in range(len(labels))] for first in (0, 1))
 
 
 def _is_word(cell: str) -> bool:
@@ -71,20 +66,16 @@ class Grid:
     def __init__(self, file: MatrixFile, cells: Cells) -> None:
         self.file, self.cells = file, cells
         self.rows, self.columns = range(len(cells.rows)), list(range(cells.width))
-        has_top_labels = self._numbers_its_columns()
+        self.has_top_labels = self._numbers_its_columns()
         titles = [table.header_cells(row, cells.separator) for row in cells.preamble[-1:]]
-        names = cells.of(0) if has_top_labels else next(iter(titles), [])
-        self.rows = self.rows[has_top_labels:]
+        names = cells.of(0) if self.has_top_labels else next(iter(titles), [])
+        self.rows = self.rows[self.has_top_labels :]
         # The names end above the last column, with or without one above the rows' labels.
         fits = cells.width - len(names) in (0, 1)
         name_at = dict(zip(reversed(self.columns), reversed(names), strict=False)) if fits else {}
-        totals = [at for at, name in name_at.items() if TOTAL.match(name)]
-        if totals and len(self.rows) <= cells.width and len(name_at) > len(totals) + 1:
-            self.columns = [at for at in self.columns if at not in totals]
-        has_total_column = len(self.columns) < cells.width
-        self.has_labelled_totals = cells.has_labelled_totals or has_total_column
-        has_side_labels = self._names_its_rows(names, has_top_labels or has_total_column)
-        self.has_labels = has_top_labels or has_side_labels or has_total_column
+        self.names_last_column_total = bool(name_at and TOTAL.match(names[-1]))
+        has_side_labels = self._names_its_rows(names)
+        self.has_labels = self.has_top_labels or has_side_labels
         if has_side_labels:
             self.columns = self.columns[1:]
             self._order_columns_as_rows(name_at)
@@ -124,10 +115,12 @@ class Grid:
         has_corner = not table.is_number(first[0])
         labels = [cell for cell in first[has_corner:] if not TOTAL.match(cell)]
         below = len(self.rows) - 1
-        if not below or not labels or not _counts_up(labels):
+        if not below or not labels or not counts_up(labels):
             return False
         if matrix_side(len(labels)) or len(labels) < len(first[has_corner:]):
             return True
+        if has_corner and not NO_WEIGHT.fullmatch(first[0]):
+            return self._first_column(self.rows[1 : len(labels) + 1]) == labels
         if has_corner:
             return below >= len(labels) and not self._corner_is_on_the_diagonal(labels)
         if below == len(labels):
@@ -152,7 +145,7 @@ class Grid:
         except InputError:
             return False
 
-    def _names_its_rows(self, names: list[str], is_matrix: bool) -> bool:
+    def _names_its_rows(self, names: list[str]) -> bool:
         labels = self._first_column(self.rows[:SAMPLE_ROWS])
         others = len(self.columns) - 1
         is_square = len(self.rows) == others
@@ -163,13 +156,15 @@ class Grid:
             return True
         # Numbers beside the rows need a header with a corner, and must not be a list's ids.
         has_corner = len(names) == self.cells.width and not table.is_number(names[0])
-        if not has_corner or not (is_matrix or self.cells.width > 4):
+        if not has_corner or not (self.has_top_labels or self.cells.width > 4):
             return False
-        return may_be_weights if names[0] == "" else is_square and _counts_up(labels)
+        is_matrix = is_square or self.has_top_labels or self.names_last_column_total
+        return may_be_weights and (not names[0] or (is_matrix and counts_up(labels)))
 
     def _order_columns_as_rows(self, name_at: dict[int, str]) -> None:
-        place_of = {name_at.get(place): place for place in self.columns}
-        if len(place_of) == len(self.columns) == len(self.rows):
+        size = len(self.columns) - self.names_last_column_total
+        place_of = {name_at.get(place): place for place in self.columns[:size]}
+        if len(place_of) == size == len(self.rows):
             labels = self._first_column(self.rows)
             if place_of.keys() == set(labels):
-                self.columns = [place_of[label] for label in labels]
+                self.columns[:size] = [place_of[label] for label in labels]

@@ -18,6 +18,8 @@ from .text import error_at, located
 _WEIGHT_WORDS = {"weight", "share", "pdf", "probability", "fraction", "bytes", "demand", "rate"}
 _PAIR_COLUMNS = {4: "pair,src,dst,share", 3: "src,dst,weight"}
 """By the width of a list without a header."""
+_SQUARE = "a matrix with a row for each source"
+_NO_TOTALS = ", without its totals"
 _NAME_THE_COLUMNS = "add a header that names src, dst and weight"
 
 
@@ -29,7 +31,6 @@ def read(file: MatrixFile) -> Floats:
     if cells.width in _PAIR_COLUMNS and not grid.has_labels and _lists_pairs(file, grid):
         return _read_bare_pairs(file, cells)
     weights = _read_grid(file, grid)
-    file.layout += ", without its totals" * grid.has_labelled_totals
     with located(file.path, cells.rows[-1].line):
         file.check_hosts(len(weights), "row")
     tor = np.arange(len(weights)) // file.rules.hosts_per_tor
@@ -95,7 +96,7 @@ def _read_bare_pairs(file: MatrixFile, cells: Cells) -> Floats:
 
 
 def _read_pairs(file: MatrixFile, cells: Cells, places: tuple[int, ...]) -> Floats:
-    file.layout = "a list of pairs" + ", without its totals" * cells.has_labelled_totals
+    file.layout = "a list of pairs" + _NO_TOTALS * cells.has_labelled_totals
     weights = np.zeros((file.rules.tors, file.rules.tors))
     columns = Columns(cells.separator, cells.width, places)
     for row in cells.rows:
@@ -110,19 +111,23 @@ def _read_grid(file: MatrixFile, grid: Grid) -> Floats:
     """[src host, dst host]"""
     rows, columns = len(grid.rows), len(grid.columns)
     side = matrix_side(columns)
-    file.layout = "a matrix with a row for each source"
+    file.layout = _SQUARE + _NO_TOTALS * grid.cells.has_labelled_totals
     if abs(rows - columns) <= 1:
         values = grid.values()
         if totals := find_totals(values):
-            file.layout += ", without its totals"
-            file.warn(f"the {totals.where} was read as totals; {_without_totals(grid)}")
+            file.layout = _SQUARE + _NO_TOTALS
+            if not (grid.names_last_column_total and totals.where == "last column"):
+                file.warn(f"the {totals.where} was read as totals; {_other_reading(grid)}")
             return totals.weights
-        # As many matrices as one has cells look like a square, but for a network of their size.
-        if rows == columns and not (side == file.rules.hosts and np.nansum(values.diagonal())):
-            _doubt_the_square(file, grid, values)
+        if rows == columns:
+            may_be_pairs = columns == grid.cells.width and columns in _PAIR_COLUMNS
+            if not grid.has_labels:
+                _doubt_bare_square(file, grid, values)
+            elif may_be_pairs and np.nansum(values.diagonal()):
+                file.warn(f"the first row was read as labels; if it is a pair, {_NAME_THE_COLUMNS}")
             return np.nan_to_num(values)
     if side and not _is_cut_short(grid):
-        file.layout = "a whole matrix on each line"
+        file.layout = "a whole matrix on each line" + _NO_TOTALS * grid.cells.has_labelled_totals
         mean = f", and their mean over {rows:,} lines was taken" * (rows > 1)
         file.warn(f"each line was read as a whole {side} × {side} matrix{mean}")
         return np.nan_to_num(grid.values(side=side)).mean(axis=0).reshape(side, side)
@@ -132,8 +137,8 @@ def _read_grid(file: MatrixFile, grid: Grid) -> Floats:
     raise error_at(file.path, grid.cells.rows[-1].line, cause)
 
 
-def _without_totals(grid: Grid) -> str:
-    """The other reading of a table that seems to have totals, and how to get it."""
+def _other_reading(grid: Grid) -> str:
+    """Of a table that seems to have totals."""
     if len(grid.rows) == len(grid.columns):
         return "if they are a ToR's weights, write 0 where they cross"
     if grid.cells.width in _PAIR_COLUMNS and not grid.has_labels:
@@ -141,26 +146,23 @@ def _without_totals(grid: Grid) -> str:
     return "if it is not, the matrix is cut short"
 
 
-def _doubt_the_square(file: MatrixFile, grid: Grid, values: Floats) -> None:
+def _doubt_bare_square(file: MatrixFile, grid: Grid, values: Floats) -> None:
+    """Its first row and column may be labels after all, or each of its lines a matrix."""
     top, left, diagonal = values[0, 1:], values[1:, 0], values.diagonal()
-    if not grid.has_labels and not grid.cells.of(0)[0] and not np.isnan(diagonal[:2]).all():
+    if not grid.cells.of(0)[0] and not np.isnan(diagonal[:2]).all():
         cause = "the first cell is blank; if this row holds labels, they must count from 0 or 1"
         raise error_at(file.path, grid.cells.rows[0].line, cause)
-    if not grid.has_labels and len(top) > 1 and (top == left).all() and not (top % 1).any():
+    if len(top) > 1 and (top == left).all() and not (top % 1).any():
         is_numbering = top[0] <= 1 and (np.diff(top) == 1).all() and len(top) > 2
         if is_numbering or (np.isnan(diagonal[0]) and len(set(top)) == len(top)):
             file.warn(
                 "the first row and column were read as weights; if they are labels, remove them"
             )
-    if not np.nansum(diagonal):
-        return
-    if side := matrix_side(len(values)):
+    if np.nansum(diagonal) and (side := matrix_side(len(values))):
         file.warn(
             f"read as one matrix; if each line is a whole {side} × {side} matrix, "
             "write all the lines twice"
         )
-    elif grid.rows[0] and grid.cells.width == len(values) in _PAIR_COLUMNS:
-        file.warn(f"the first row was read as labels; if it is a pair, {_NAME_THE_COLUMNS}")
 
 
 def _is_cut_short(grid: Grid) -> bool:

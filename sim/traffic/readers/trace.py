@@ -94,12 +94,9 @@ def _known(file: FlowFile) -> FlowFormat:
 
 def _recognise(file: FlowFile) -> None:
     """Find the format by its mark, if it has one, and open a file that is text."""
-    for name, known in FLOW_FORMATS.items():
-        if (
-            isinstance(known.mark, bytes)
-            and not file.format
-            and _begins_with(file.path, known.mark)
-        ):
+    marks = {name: known.mark for name, known in FLOW_FORMATS.items()}
+    for name, mark in marks.items():
+        if isinstance(mark, bytes) and not file.format and _begins_with(file.path, mark):
             file.format = name
     if isinstance(_known(file).mark, bytes):
         return
