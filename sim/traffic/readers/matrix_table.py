@@ -126,7 +126,7 @@ def _read_grid(file: MatrixFile, grid: Grid) -> Floats:
             elif may_be_pairs and np.nansum(values.diagonal()):
                 file.warn(f"the first row was read as labels; if it is a pair, {_NAME_THE_COLUMNS}")
             return np.nan_to_num(values)
-    if side and not _is_cut_short(grid):
+    if side and (rows == 1 or not _is_cut_short(grid)):
         file.layout = "a whole matrix on each line" + _NO_TOTALS * grid.cells.has_labelled_totals
         mean = f", and their mean over {rows:,} lines was taken" * (rows > 1)
         file.warn(f"each line was read as a whole {side} × {side} matrix{mean}")
@@ -170,5 +170,5 @@ def _is_cut_short(grid: Grid) -> bool:
     with suppress(InputError):
         values = np.nan_to_num(grid.values(grid.rows[: len(grid.columns)]))
         own_diagonals = values[:, :: matrix_side(len(grid.columns)) + 1]
-        return len(values) > 1 and not values.diagonal().any() and bool(own_diagonals.any())
+        return not values.diagonal().any() and bool(own_diagonals.any())
     return False
