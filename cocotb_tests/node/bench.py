@@ -248,19 +248,21 @@ class NodeBench(Bench):
 
     def _take_events(self) -> None:
         shadow, is_ready = self.shadow, self.shadow.takes_events
-        waits = self.dequeue.is_offering and is_ready and self.enqueue.is_offering
+        amid_enqueues = self.enqueue.is_offering
         enqueued = self.accepted(self.enqueue, is_ready and not self.dequeue.is_offering)
         dequeued = self.accepted(self.dequeue, is_ready)
         if enqueued:
-            shadow.node.change_queue(*enqueued)
+            shadow.node.change_queue(*enqueued, amid_enqueues)
             if enqueued[0] < self.params.tors:
                 self.voq_bytes[enqueued[0]] += enqueued[1]
-        if dequeued:
-            shadow.node.change_queue(dequeued[0], -dequeued[1])
+        elif dequeued:
+            shadow.node.change_queue(dequeued[0], -dequeued[1], amid_enqueues)
+        elif not amid_enqueues:
+            shadow.node.end_enqueues()
         if enqueued or dequeued:
             is_cutoff = shadow.cycle == shadow.close_cycle - shadow.times.close
             self.cover([("a queue event in the cycle of the cutoff", is_cutoff)])
-            self.cover([("an enqueue waits for a dequeue", waits)])
+            self.cover([("an enqueue waits for a dequeue", dequeued and amid_enqueues)])
 
 
 def _dst(event: tuple[int, int]) -> int:

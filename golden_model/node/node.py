@@ -48,8 +48,12 @@ class Node:
     def is_running(self) -> bool:
         return self._joining.running
 
-    def change_queue(self, dst: int, by_bytes: int) -> None:
-        if not self._queues.change(dst, by_bytes):
+    def change_queue(self, dst: int, by_bytes: int, amid_enqueues: bool = False) -> None:
+        if not self._queues.change(dst, by_bytes, amid_enqueues):
+            self.registers.note("queue_errors", Event.QUEUE_ERROR)
+
+    def end_enqueues(self) -> None:
+        if not self._queues.end_enqueues():
             self.registers.note("queue_errors", Event.QUEUE_ERROR)
 
     def receive(self, plane: int, word: int) -> None:

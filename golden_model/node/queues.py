@@ -13,13 +13,34 @@ class Queues:
 
     def __init__(self, tors: int) -> None:
         self._voq_bytes = [0] * tors
+        self._overdrawn = 0
+        """How many more queues are negative than when the enqueues began."""
 
-    def change(self, dst: int, by_bytes: int) -> bool:
-        """False if there is no such queue, or if its length is now outside 0 to 2 GiB."""
+    def change(self, dst: int, by_bytes: int, amid_enqueues: bool = False) -> bool:
+        """False if there is no such queue, or if its length is now outside 0 to 2 GiB.
+
+        `amid_enqueues` is whether an enqueue is offered, be it this event or one that waits.
+        A negative length is then left for `end_enqueues` to judge.
+        """
+        is_settled = amid_enqueues or self.end_enqueues()
         if dst >= len(self._voq_bytes):
             return False
-        self._voq_bytes[dst] = (self._voq_bytes[dst] + by_bytes) % _MODULUS
-        return self._voq_bytes[dst] < _MODULUS // 2
+        before = self._voq_bytes[dst]
+        self._voq_bytes[dst] = length = (before + by_bytes) % _MODULUS
+        if amid_enqueues:
+            self._overdrawn += _is_negative(length) - _is_negative(before)
+            return length < _MODULUS // 2 or _is_negative(length)
+        return length < _MODULUS // 2 and is_settled
+
+    def end_enqueues(self) -> bool:
+        """No enqueue is offered. False if they have left more queues negative than they found."""
+        overdrawn, self._overdrawn = self._overdrawn, 0
+        return overdrawn <= 0
 
     def lengths(self) -> list[int]:
         return [length if length < _MODULUS // 2 else 0 for length in self._voq_bytes]
+
+
+def _is_negative(length: int) -> bool:
+    """Down to −1 GiB. The other lengths from 2 GiB up have grown too long."""
+    return length >= _MODULUS * 3 // 4

@@ -1,6 +1,6 @@
 """Queue lengths, kept from the buffer's events and passed on to the core."""
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import stream
 from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.wiring import Component, In, Out
@@ -32,6 +32,8 @@ class Queues(Component):
         It may be held up once per plane from one `cutoff` to the next.
     error
         An event was for no ToR, or has left a length outside 0 to 2 GiB, which is passed on as 0.
+        While enqueues are offered, a dequeue may have overtaken its own. So a length that turns
+        negative then is an error only if it still is when they end.
     """
 
     def __init__(self, params: Params) -> None:
@@ -50,7 +52,7 @@ class Queues(Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        tors, enqueue, dequeue = self._params.tors, self.enqueue, self.dequeue
+        enqueue, dequeue = self.enqueue, self.dequeue
         refresh, clearing = self.refresh, self._clearing(m)
         busy = Signal(init=1)
         passing = Signal()
@@ -70,11 +72,9 @@ class Queues(Component):
         takes = register(m, "takes", dequeue.valid)
         change = register(m, "change", Mux(counts, Mux(takes, -size, size), 0))
         clears = flag(m, "clears", clearing.active, cycles=_SUM_CYCLES)
-        length, length_dst = self._add(m, dst, change, clears)
+        before, length, length_dst = self._add(m, dst, change, clears)
+        self._check(m, counts, dst, before, length)
 
-        exists = register(m, "exists", dst < tors, cycles=_SUM_CYCLES - 1)
-        counted = flag(m, "counted", counts, cycles=_SUM_CYCLES - 1)
-        m.d.sync += self.error.eq(counted & (length[-1] | ~exists))
         passes = flag(m, "passes", passing & (busy | is_event), cycles=_SUM_CYCLES + 1)
         hide = Write(refresh.valid, refresh.p.dst, refresh.p.hidden)
         hidden = table(m, "hidden", hide, register(m, "hidden_dst", dst, cycles=2))
@@ -90,8 +90,13 @@ class Queues(Component):
             m.d.sync += index.eq(index + 1), active.eq(~index.all())
         return Sweep(active, index)
 
-    def _add(self, m: Module, dst: Value, change: Value, clears: Value) -> tuple[Value, Value]:
-        """Every cycle rewrites one queue, if only with its old length, so none needs a flag."""
+    def _add(
+        self, m: Module, dst: Value, change: Value, clears: Value
+    ) -> tuple[Value, Value, Value]:
+        """The queue's old length, and a cycle later its new length and its id.
+
+        Every cycle rewrites one queue, if only with its old length, so none needs a flag.
+        """
         length = Signal(QUEUE_BITS, reset_less=True)
         dsts = [dst]
         for stage in range(1, _SUM_CYCLES):
@@ -105,9 +110,27 @@ class Queues(Component):
         wanted = [*same[1:], Value.cast(1)]
         newest = Cat(bit & ~Cat(wanted[:age]).any() for age, bit in enumerate(wanted))
         older = register(m, "older", merge(register(m, "newest", newest), sources))
-        total = Mux(follows, length, older) + register(m, "added", change, cycles=READ_CYCLES)
+        before = Mux(follows, length, older)
+        total = before + register(m, "added", change, cycles=READ_CYCLES)
         m.d.sync += length.eq(Mux(clears, 0, total))
-        return length, dsts[-1]
+        return before, length, dsts[-1]
+
+    def _check(self, m: Module, counts: Value, dst: Value, before: Value, length: Value) -> None:
+        """`overdrawn` is how many more queues are negative than when the enqueues began."""
+        tors = self._params.tors
+        exists = register(m, "exists", dst < tors, cycles=_SUM_CYCLES - 1)
+        counted = flag(m, "counted", counts, cycles=_SUM_CYCLES - 1)
+        amid_enqueues = register(m, "amid_enqueues", self.enqueue.valid, cycles=_SUM_CYCLES)
+        is_negative = _is_negative(length)
+        was_negative = register(m, "was_negative", _is_negative(before))
+        overdrawn = Signal(signed(tors.bit_length() + 1))
+        with m.If(~amid_enqueues):
+            m.d.sync += overdrawn.eq(0)
+        with m.Elif(counted & exists & (is_negative != was_negative)):
+            m.d.sync += overdrawn.eq(overdrawn + Mux(is_negative, 1, -1))
+        is_wrong = ~exists | (length[-1] & ~(amid_enqueues & is_negative))
+        stays_overdrawn = ~amid_enqueues & overdrawn.any() & ~overdrawn[-1]
+        m.d.sync += self.error.eq((counted & is_wrong) | stays_overdrawn)
 
     def _pass_on(self, m: Module, valid: Value, update: Value) -> None:
         depth = 1 << (self._params.planes + 1).bit_length()
@@ -122,3 +145,8 @@ class Queues(Component):
             self.update.valid.eq(is_parked | fifo.r_rdy),
             self.update.p.eq(Mux(is_parked, parked, fifo.r_data)),
         ]
+
+
+def _is_negative(length: Value) -> Value:
+    """Down to −1 GiB. The other lengths with the top bit set have grown too long."""
+    return length[-2:].all()

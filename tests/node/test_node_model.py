@@ -1,5 +1,6 @@
 """The golden twins against hand calculation, and against a CRC that is not their own."""
 
+import pytest
 from amaranth.lib.crc.catalog import CRC32_ETHERNET
 
 from qps_tor import Params
@@ -64,13 +65,29 @@ def test_an_early_header_waits_for_its_epoch_across_the_wrap():
     ]
 
 
-def test_a_dequeue_may_overtake_its_enqueue():
+def test_a_negative_length_is_an_error_and_counts_as_empty():
     queues = Queues(3)
     assert not queues.change(1, -100)
     assert queues.lengths() == [0, 0, 0]
     assert queues.change(1, 250)
     assert not queues.change(3, 1)
     assert queues.lengths() == [0, 150, 0]
+
+
+@pytest.mark.parametrize(("dequeued", "is_right"), [(100, True), (101, False)])
+def test_a_dequeue_that_overtakes_its_enqueues_is_judged_when_they_end(dequeued, is_right):
+    queues = Queues(3)
+    for dst, by_bytes in ((1, -dequeued), (2, 7), (1, 60), (1, 40)):
+        assert queues.change(dst, by_bytes, amid_enqueues=True)
+    assert queues.end_enqueues() == is_right
+    assert queues.end_enqueues()
+    assert queues.lengths() == [0, 0, 7]
+
+
+def test_an_enqueue_that_reaches_2_gib_is_an_error_at_once():
+    queues = Queues(1)
+    assert queues.change(0, 2**31 - 1, amid_enqueues=True)
+    assert not queues.change(0, 1, amid_enqueues=True)
 
 
 def test_the_first_slot_loses_a_guard():
