@@ -7,6 +7,7 @@ import numpy as np
 from ..golden_model.generator import WARM_UP_STEPS
 from ..golden_model.params import Params
 from .sizes import booked_digits, tree_shape
+from .slowest_clock import Need
 
 FILTER_CYCLES = 4
 """From a message's transfer until the filter has accepted it."""
@@ -179,3 +180,14 @@ def budget_cycles(params: Params) -> int:
     np.fill_diagonal(intervals, -1)
     first, last = ((intervals == index).sum(axis=1).max() for index in (0, params.intervals - 1))
     return int(max(last - 1, 0) + cycle_counts(params).message + max(first - 1, 0))
+
+
+def clock_needs(params: Params) -> list[Need]:
+    """Messages pass a port one per cycle, and come in only from `reopen` to the next strobe."""
+    peers = params.tors - 1
+    epoch_cycles = cycle_counts(params).reopen + peers - 1
+    return [
+        Need("the deadline", budget_cycles(params), params.deadline_ps),
+        Need("an interval's messages", min(params.planes, peers), params.interval_ps),
+        Need("an epoch's messages", epoch_cycles, params.epoch_ps),
+    ]

@@ -125,6 +125,26 @@ def test_a_deadline_that_cannot_be_met_is_stated():
     )
 
 
+@pytest.mark.parametrize(
+    ("params", "note"),
+    [
+        # 8 messages in 60 ns, and then 16.
+        (Params(), "at least 134 MHz, for an interval's messages"),
+        (
+            Params(planes=16, window=4),
+            "at least 267 MHz, for an interval's messages; 200 MHz is TOO SLOW",
+        ),
+        # 139 cycles in 700 ns.
+        (Params.for_scheduler("qps-tor-informed"), "at least 199 MHz, for the deadline"),
+        # 72 cycles until the first message may come in and 126 to the last, in 960 + 90 ns.
+        (Params(scheduled_slots=1, message_epochs=4), "at least 189 MHz, for an epoch's messages"),
+        (Params(propagation_ps=2_700_000), "none is fast enough for the deadline"),
+    ],
+)
+def test_the_slowest_clock_is_stated(params, note):
+    assert f"clock: {note}" in PARTS["scheduler"].notes(params)
+
+
 def test_vivado_is_told_of_the_clock_the_reset_and_every_bus(folders):
     text = (folders / "default" / f"{TOP}.v").read_text()
     found = re.findall(r"(\(\* X_INTERFACE.*\*\)) \w+put (?:\S+ )?(\w+);", text)

@@ -7,7 +7,17 @@ from ...golden_model.node.registers import register_map
 from ...golden_model.params import Params
 from ..node.node import Node
 from ..node.receiver import link_domain
-from ..node.timetable import CYCLE_NS, fitted, least_mhz, limits, missed_deadline, node_cycles
+from ..node.timetable import (
+    CYCLE_NS,
+    clock_needs,
+    fitted,
+    latency_ns,
+    least_lead_ns,
+    limits,
+    missed_deadline,
+    node_cycles,
+)
+from ..slowest_clock import greatest_need
 from .host import c_header, markdown_table, verilog_header
 from .part import CLOCK_MHZ, Clock, Part
 
@@ -31,11 +41,16 @@ def _constraints(params: Params) -> str:
 
 def _notes(params: Params) -> list[str]:
     cycles, deadline_ns = node_cycles(params).latency, params.deadline_ps / 1000
+    need, lag = greatest_need(clock_needs(params)), node_cycles(params).output
     notes = [
         f"latency: {cycles} cycles, last header in to the first interval's headers out",
-        f"at {CLOCK_MHZ} MHz: {cycles * CYCLE_NS} ns, which leaves "
-        f"{deadline_ns - cycles * CYCLE_NS:g} ns of the {deadline_ns:g} for the PHYs",
-        f"clock: at least {least_mhz(params)} MHz; header: {header_bytes(params)} B",
+        f"at {CLOCK_MHZ} MHz: {latency_ns(params)} ns, which leaves "
+        f"{deadline_ns - latency_ns(params):g} ns of the {deadline_ns:g} for the PHYs",
+        f"clock: at least {need.mhz} MHz; header: {header_bytes(params)} B",
+        f"at {need.mhz} MHz, the least for {need.cause}: "
+        f"set lead_ns to {least_lead_ns(params, need.mhz)}",
+        f"set advance_ns to the fibre's delay plus {lag} periods of clk, "
+        f"which are {lag * CYCLE_NS} ns at {CLOCK_MHZ} MHz",
     ]
     fibres_alone = replace(params, message_epochs=None)
     if fibres_alone.delay_epochs < params.delay_epochs and not limits(fibres_alone).lead_ns:

@@ -7,10 +7,12 @@ from ...golden_model.params import Params
 from ..grant import GrantLogic
 from ..sampler import Sampler
 from ..scheduler import Scheduler
+from ..slowest_clock import greatest_need
 from ..timetable import (
     FIRST_GRANT_CYCLES,
     NEXT_GRANT_CYCLES,
     budget_cycles,
+    clock_needs,
     cycle_counts,
     sampler_latency,
     sampler_startup,
@@ -33,8 +35,17 @@ def _scheduler_notes(params: Params) -> list[str]:
     return [
         f"latency: {cycle_counts(params).message} cycles, last message in to first message out",
         f"budget: {cycles} cycles, with a whole interval's messages in and out",
+        _clock_note(params),
         f"at {CLOCK_MHZ} MHz: {needed_ns:g} ns, {verdict}",
     ]
+
+
+def _clock_note(params: Params) -> str:
+    need = greatest_need(clock_needs(params))
+    if not need.within_ps:
+        return f"clock: none is fast enough for {need.cause}"
+    warning = f"; {CLOCK_MHZ} MHz is TOO SLOW" * (need.mhz > CLOCK_MHZ)
+    return f"clock: at least {need.mhz} MHz, for {need.cause}{warning}"
 
 
 PARTS = {

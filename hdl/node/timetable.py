@@ -5,11 +5,12 @@ from math import ceil
 from typing import NamedTuple
 
 from ...golden_model.errors import InputError
-from ...golden_model.node.clock import Schedule
+from ...golden_model.node.clock import STEP_NS, Schedule
 from ...golden_model.node.header import header_bytes
 from ...golden_model.node.optics import cell_sizes
 from ...golden_model.node.registers import Limits
 from ...golden_model.params import Params
+from ..slowest_clock import Need
 from ..timetable import cycle_counts
 from .clock import ALARM_CYCLES, CLOCK_CYCLES
 from .hold import hold_cycles
@@ -20,7 +21,7 @@ from .transmitter import HEADER_CYCLES
 from .walk import VISIT_CYCLES
 
 CYCLE_NS = 5
-"""The clock that the limits are for. `least_mhz` tells how much slower it may be."""
+"""The clock that the limits are for. `clock_needs` tells how much slower it may be."""
 
 OUTPUT_CYCLES = VISIT_CYCLES + DEPARTURE_CYCLES + HEADER_CYCLES
 """From a step of the walk to its header, and from the clock's cell to the node's outputs."""
@@ -31,9 +32,12 @@ SILENCE_CYCLES = 6
 RESET_CYCLES = 4
 """One cycle of reset restarts the node. After so many, no event from before it is counted."""
 
+HEADER_GAP_CYCLES = CROSSING_CYCLES + 3
+"""The least from one header of a link to its next."""
+
 _MOST_LISTEN_EPOCHS = 2**20 - 1
 _PHY_NS = 1000
-"""`advance_ns` has room for this beside the fibre."""
+"""`advance_ns` has room for this beside the fibre: for the PHY, and the node's own output delay."""
 
 
 class NodeTimes(NamedTuple):
@@ -96,7 +100,7 @@ def node_cycles(params: Params) -> NodeCycles:
         latency=receive + transmit,
         receive=receive,
         lead=times.first_cell,
-        interval=max(params.planes, CROSSING_CYCLES + 3) + 1,
+        interval=max(params.planes, HEADER_GAP_CYCLES) + 1,
         output=CLOCK_CYCLES + OUTPUT_CYCLES,
         silence=SILENCE_CYCLES,
     )
@@ -118,18 +122,33 @@ def limits(params: Params) -> Limits:
     )
 
 
-def least_mhz(params: Params) -> int:
-    """The slowest clock, with the longest `lead_ns` and no time for the PHYs."""
-    schedule, cycles = Schedule.of(params), node_cycles(params)
-    return ceil(
-        1000
-        * max(
-            cycles.interval / schedule.interval_ns,
-            (ALARM_CYCLES + 2) / schedule.slot_ns,
-            cycles.lead / (limits(params).lead_ns[-1] - 1),
-            cycles.latency * 1000 / params.deadline_ps,
-        )
-    )
+def clock_needs(params: Params) -> list[Need]:
+    """They leave no time for the PHYs, and 1 ns of the guard for the lasers and for PTP's error."""
+    cycles, lead_ns = node_cycles(params), limits(params).lead_ns
+    after_lead_ps = params.deadline_ps - 1000 * (lead_ns[0] - 1)
+    return [
+        *_cell_needs(params),
+        Need("telling time from a step", 1, 1000 * (STEP_NS - 1)),
+        Need("the longest lead_ns", cycles.lead, 1000 * (lead_ns[-1] - 1)),
+        Need("the deadline", cycles.latency, params.deadline_ps),
+        Need("the deadline, after queue_lead", cycles.latency - cycles.lead, after_lead_ps),
+    ]
+
+
+def _cell_needs(params: Params) -> list[Need]:
+    return [
+        Need("an interval", node_cycles(params).interval, params.interval_ps),
+        # The senders' times differ, so two headers can come up to a guard closer together.
+        Need("an interval", HEADER_GAP_CYCLES, params.interval_ps - params.guard_ps),
+        Need("a slot", ALARM_CYCLES + 2, params.slot_ps),
+        # A cell begins up to a cycle late, and the guard must outlast that.
+        Need("a guard", 1, params.guard_ps - 1000),
+    ]
+
+
+def least_lead_ns(params: Params, mhz: float) -> int:
+    """What to write to `lead_ns` for a clock of `mhz`."""
+    return max(limits(params).lead_ns[0], int(node_cycles(params).lead * 1000 / mhz) + 1)
 
 
 def fitted(params: Params) -> Params:
@@ -149,11 +168,15 @@ def fitted(params: Params) -> Params:
     )
 
 
-def missed_deadline(params: Params) -> str:
+def latency_ns(params: Params) -> int:
+    """At 200 MHz, with what `queue_lead` adds to the node's own lead."""
     cycles = node_cycles(params)
-    extra_ns = limits(params).lead_ns.start - (cycles.lead * CYCLE_NS + 1)
+    return (cycles.latency - cycles.lead) * CYCLE_NS + limits(params).lead_ns.start - 1
+
+
+def missed_deadline(params: Params) -> str:
     return (
-        f"at {1000 // CYCLE_NS} MHz the node needs {cycles.latency * CYCLE_NS + extra_ns} ns from "
+        f"at {1000 // CYCLE_NS} MHz the node needs {latency_ns(params)} ns from "
         f"the last header in to the first interval out, and message_epochs={params.delay_epochs} "
         f"leaves {params.deadline_ps / 1000:g} ns"
     )
@@ -165,18 +188,18 @@ def _check_cells(params: Params) -> None:
     for name, length_ps in (("interval", params.interval_ps), ("slot", params.slot_ps)):
         if length_ps % 1000:
             raise InputError(f"the node counts whole ns, and {name} is {length_ps / 1000:g} ns")
-    schedule, cycles = Schedule.of(params), node_cycles(params)
-    guard_ns = ceil(params.guard_ps / 1000)
-    least_interval_ns = max(cycles.interval * CYCLE_NS, (CROSSING_CYCLES + 3) * CYCLE_NS + guard_ns)
-    for name, length_ns, least_ns in (
-        ("an interval", schedule.interval_ns, least_interval_ns),
-        ("a slot", schedule.slot_ns, (ALARM_CYCLES + 2) * CYCLE_NS),
-        ("a guard", params.guard_ps / 1000, CYCLE_NS + 1),
+    schedule, guard_ns = Schedule.of(params), ceil(params.guard_ps / 1000)
+    for name, length_ps in (
+        ("an interval", params.interval_ps),
+        ("a slot", params.slot_ps),
+        ("a guard", params.guard_ps),
     ):
-        if length_ns < least_ns:
+        needs = [need for need in _cell_needs(params) if need.cause == name]
+        short_ps = max(need.cycles * CYCLE_NS * 1000 - need.within_ps for need in needs)
+        if short_ps > 0:
             raise InputError(
                 f"with {params.planes} planes at {1000 // CYCLE_NS} MHz, the node needs {name} of "
-                f"at least {least_ns} ns, not {length_ns:g}"
+                f"at least {ceil((length_ps + short_ps) / 1000)} ns, not {length_ps / 1000:g}"
             )
     if cell_sizes(params).first_slot <= 0:
         raise InputError(f"a slot of {schedule.slot_ns} ns has no room after a guard of {guard_ns}")

@@ -89,6 +89,42 @@ def test_the_informed_node_gets_a_second_epoch_and_says_so():
     assert re.search(r"built for message_epochs=2.* needs [78]\d\d ns .* leaves 700 ns", notes)
 
 
+SLOW = {"guard_ps": 100_000, "interval_ps": 1_000_000, "slot_ps": 1_000_000}
+
+
+@pytest.mark.parametrize(
+    ("changes", "mhz", "cause"),
+    [
+        ({}, 150, "an interval"),  # 9 cycles in 60 ns
+        ({"guard_ps": 20_000}, 175, "an interval"),  # 7 cycles in 60 − 20 ns
+        (SLOW, 16, "telling time from a step"),  # A cycle in 63 ns
+        (SLOW | {"guard_ps": 21_000}, 50, "a guard"),  # A cycle in 20 ns
+        (SLOW | {"slot_ps": 125_000, "scheduled_slots": 200}, 40, "a slot"),  # 5 cycles in 125 ns
+        # 85 cycles in 540 ns of slots, less 54 for the last refresh of the queues, less 1.
+        ({"scheduled_slots": 6, "message_epochs": 3}, 176, "the longest lead_ns"),
+        ({"propagation_ps": 2_200_000}, 184, "the deadline"),  # 92 cycles in 500 ns
+        ({"queue_lead_ps": 656_000}, 178, "the deadline, after queue_lead"),  # 8 in 700 − 655 ns
+    ],
+)
+def test_the_slowest_clock_follows_the_tightest_need(changes, mhz, cause):
+    notes = " ".join(PARTS["node"].notes(Params(**changes)))
+    assert f"clock: at least {mhz} MHz" in notes
+    assert f"at {mhz} MHz, the least for {cause}:" in notes
+
+
+def test_the_export_gives_the_settings_that_depend_on_the_clock():
+    """The lead is 84 cycles, which take 560 ns at 150 MHz."""
+    notes = " ".join(PARTS["node"].notes(Params()))
+    assert "set lead_ns to 561" in notes
+    assert "plus 12 periods of clk, which are 60 ns at 200 MHz" in notes
+
+
+def test_a_queue_lead_takes_time_from_the_phys():
+    """The node's own lead of 421 ns grows by 179, and so do its 460."""
+    notes = " ".join(PARTS["node"].notes(Params(queue_lead_ps=600_000)))
+    assert "639 ns, which leaves 61 ns of the 700" in notes
+
+
 def test_long_fibres_are_named_in_the_export():
     # 960 ns of intervals and 5,000 of fibre lie between one epoch of 3,660 ns and two.
     assert "built for message_epochs=2" in PARTS["node"].notes(Params(propagation_ps=5_000_000))
