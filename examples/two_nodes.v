@@ -20,6 +20,9 @@ module switch #(parameter ID = 0, parameter real PERIOD_NS = 5.0, parameter FIBR
     output reg                     done = 0
 );
   localparam [0:0] PEER = 1 - ID;
+  // cell_start lags the time by some cycles. Nodes with different clocks collide unless each
+  // advances by its own lag.
+  localparam integer ADVANCE_NS = FIBRE_NS + `QPS_TOR_NODE_OUTPUT_CYCLES * PERIOD_NS;
 
   always #(PERIOD_NS / 2) clk = !clk;
   reg rst = 1;
@@ -38,7 +41,7 @@ module switch #(parameter ID = 0, parameter real PERIOD_NS = 5.0, parameter FIBR
   wire [31:0] rdata;
 
   reg         enqueues = 0;
-  wire        enqueue_ready, dequeue_ready, locked, scheduled;
+  wire        enqueue_ready, dequeue_ready, locked, scheduled, cell_start;
   wire [1:0]  serve_valid;
   wire [`QPS_TOR_NODE_SERVE_BYTES_WIDTH-1:0] serve_bytes;
   reg  [23:0] queued = 0, unreported = 0, in_slots = 0;
@@ -64,7 +67,7 @@ module switch #(parameter ID = 0, parameter real PERIOD_NS = 5.0, parameter FIBR
       .locked(locked), .scheduled(scheduled), .serve_valid(serve_valid), .serve_bytes(serve_bytes),
       // With one peer, there is only one ToR to tune to and one queue to serve.
       .tune_valid(), .tune_tor(), .hear_valid(), .hear_tor(), .serve_queue(),
-      .epoch(), .interval(), .slot(), .cell_start(), .irq()
+      .epoch(), .interval(), .slot(), .cell_start(cell_start), .irq()
   );
 
   wire [23:0] room = serve_bytes * (serve_valid[0] + serve_valid[1]);
@@ -81,6 +84,10 @@ module switch #(parameter ID = 0, parameter real PERIOD_NS = 5.0, parameter FIBR
       $finish;
     end
   endtask
+
+  // With two ToRs, an epoch has one interval. Its light must reach the gratings on time.
+  wire [63:0] late_ns = (now_ns + FIBRE_NS) % `QPS_TOR_NODE_EPOCH_NS_VALUE;
+  always @(posedge clk) if (cell_start && !scheduled && late_ns > PERIOD_NS + 1) fail("off time");
 
   task write(input [11:0] register, input [31:0] value);
     begin
@@ -107,7 +114,7 @@ module switch #(parameter ID = 0, parameter real PERIOD_NS = 5.0, parameter FIBR
     rst <= 0;
     check(`QPS_TOR_NODE_REG_ID, `QPS_TOR_NODE_ID_VALUE, "this is no node");
     write(`QPS_TOR_NODE_REG_TOR_ID, ID);
-    write(`QPS_TOR_NODE_REG_ADVANCE_NS, FIBRE_NS);
+    write(`QPS_TOR_NODE_REG_ADVANCE_NS, ADVANCE_NS);
     write(`QPS_TOR_NODE_REG_COLD_START, 1);
     write(`QPS_TOR_NODE_REG_ENABLE, 1);
     while (locked !== 1) @(posedge clk);
@@ -143,7 +150,7 @@ module two_nodes;
   genvar tor, plane;
   generate
     for (tor = 0; tor < 2; tor = tor + 1) begin : tors
-      switch #(tor, tor ? 4.998 : 5.0, tor ? FIBRE_1_NS : FIBRE_0_NS) switch (
+      switch #(tor, tor ? 3.998 : 5.0, tor ? FIBRE_1_NS : FIBRE_0_NS) switch (
           clk[tor], tx_valid[2*tor +: 2], tx_data[2*tor*`HEADER_BITS +: 2*`HEADER_BITS],
           rx_clk[2*tor +: 2], rx_valid[2*tor +: 2], rx_data[2*tor*`HEADER_BITS +: 2*`HEADER_BITS],
           done[tor]);

@@ -5,7 +5,7 @@ Times are in femtoseconds, so that clocks can be 100 ppm apart.
 
 import heapq
 from collections import defaultdict, deque
-from itertools import count
+from itertools import count, cycle
 from random import Random
 
 from verilated import Verilated
@@ -14,10 +14,11 @@ from qps_tor.exported import exported_verilog
 from qps_tor.golden_model.node.clock import time_of_day
 from qps_tor.golden_model.node.header import header_bytes
 from qps_tor.golden_model.node.registers import register_map
-from qps_tor.hdl.node.timetable import limits
+from qps_tor.hdl.node.timetable import least_lead_ns, limits
 
 NS = 10**6
-CYCLE = 5 * NS
+LAG_CYCLES = 12
+"""Of `cell_start`, as the bring-up in docs/node.md has it."""
 LARGEST_EVENT = 2**24 - 1
 
 
@@ -28,13 +29,12 @@ class Collision(AssertionError):
 class Switch:
     """A node with its clock, fibre, packet buffer and host."""
 
-    def __init__(self, fabric, tor):
+    def __init__(self, fabric, tor, mhz):
         params, random = fabric.params, fabric.random
-        self.fabric, self.tor = fabric, tor
+        self.fabric, self.tor, self.mhz = fabric, tor, mhz
         self.rtl = Verilated(fabric.verilog, "qps_tor_node")
-        self.period = CYCLE + (-1) ** tor * CYCLE // 20_000
-        # A tick is up to a cycle late, and the rest of the guard is left for the offsets.
-        self.offset = (-1) ** (tor // 2) * (params.guard_ps * 1000 - CYCLE) * 48 // 100
+        self.period = 1000 * NS * (20_000 + (-1) ** tor) // (20_000 * mhz)
+        self.offset = (-1) ** (tor // 2) * fabric.spare_guard * 48 // 100
         longest_ns = params.propagation_ps // 2000
         self.fibre_ns = (0, longest_ns)[tor] if tor < 2 else random.randint(0, longest_ns)
         self.voq_bytes = [0] * params.tors
@@ -69,7 +69,10 @@ class Switch:
         self.rtl["ptp_ts_step"] = 1
 
     def set_up(self, **settings):
-        self.write(**{"tor_id": self.tor, "seed": 1, "advance_ns": self.fibre_ns} | settings)
+        advance_ns = self.fibre_ns + round(LAG_CYCLES * 1000 / self.mhz)
+        lead_ns = least_lead_ns(self.fabric.params, self.mhz)
+        usual = {"tor_id": self.tor, "seed": 1, "advance_ns": advance_ns, "lead_ns": lead_ns}
+        self.write(**usual | settings)
 
     def write(self, **values):
         self._bus.extend(self._write(name, value) for name, value in values.items())
@@ -106,7 +109,8 @@ class Switch:
 
     def tick(self):
         rtl, fabric = self.rtl, self.fabric
-        rtl["ptp_ts_tod"] = time_of_day((fabric.now + self.offset) // NS)
+        # The cycle that ends now shows the time at which it began.
+        rtl["ptp_ts_tod"] = time_of_day((fabric.now - self.period + self.offset) // NS)
         if not rtl["rst"]:
             if self._bus and not next(self._bus[0], False):
                 self._bus.popleft()
@@ -176,7 +180,8 @@ class Switch:
 
 
 class Fabric:
-    def __init__(self, params, start_ns):
+    def __init__(self, params, start_ns, clocks_mhz):
+        """The ToRs take the clocks in turn."""
         self.params, self.random = params, Random(1)
         self.verilog = exported_verilog(params, "node")
         self.addresses = {each.name: each.address for each in register_map(params, limits(params))}
@@ -188,9 +193,13 @@ class Fabric:
         self._agenda, self._order = [], count()
         self._light = defaultdict(lambda: deque(maxlen=64))
         self._reach = params.wiring.reach(range(params.tors)).tolist()
-        self.switches = [Switch(self, tor) for tor in range(params.tors)]
+        # A tick is up to a cycle late, and unlike clocks round their advances differently.
+        self.spare_guard = params.guard_ps * 1000 - 1000 * NS // min(clocks_mhz)
+        self.spare_guard -= NS * (len(clocks_mhz) > 1)
+        tors = zip(range(params.tors), cycle(clocks_mhz))
+        self.switches = [Switch(self, tor, mhz) for tor, mhz in tors]
         for switch in self.switches:
-            self.at(self.now + self.random.randrange(CYCLE), switch.tick)
+            self.at(self.now + self.random.randrange(switch.period), switch.tick)
 
     def at(self, time, action, *arguments):
         heapq.heappush(self._agenda, (time, next(self._order), action, arguments))

@@ -1,5 +1,6 @@
 """Networks of RTL nodes. `Fabric` fails at once if two of them send into one port."""
 
+import re
 from contextlib import ExitStack
 
 import pytest
@@ -7,6 +8,7 @@ from fabric import NS, Collision, Fabric
 
 from qps_tor import Config, Params
 from qps_tor.golden_model.node.clock import Schedule
+from qps_tor.hdl.export import PARTS
 from qps_tor.hdl.node.clock import sync_cycles
 from qps_tor.hdl.node.timetable import limits
 from qps_tor.hdl.provenance import settings
@@ -26,9 +28,13 @@ LONG = Params.for_scheduler(
 )
 NETWORKS = pytest.mark.parametrize("params", [SHORT, LONG], ids=["parallel", "thin-clos-d2"])
 
+SMALL = {"tors": 3, "planes": 1, "window": 4, "scheduled_slots": 8, "link_gbps": 10}
+SLOW_OPTICS = Params(guard_ps=200_000, interval_ps=1_510_000, slot_ps=2_000_000, **SMALL)
+SHORT_GUARD = Params(guard_ps=21_000, interval_ps=400_000, slot_ps=600_000, **SMALL)
 
-def started(params, absent=()):
-    """The nodes all join in one epoch, whose number is 0. A second ends soon after."""
+
+def started(params, absent=(), clocks_mhz=(200,)):
+    """At 200 MHz the nodes all join in one epoch, whose number is 0. A second ends soon after."""
     schedule, allowed = Schedule.of(params), limits(params)
     wraps_ns = 4096 * schedule.epoch_ns
     second = next(s for s in range(1_800_000_000, 2**31) if 10 < s * 10**9 % wraps_ns // 1000 < 20)
@@ -36,7 +42,7 @@ def started(params, absent=()):
     listening_ns = (2 * allowed.listen_epochs[0] + 1) * schedule.epoch_ns // 2
     enable_ns = first_ns - allowed.lead_ns[0] - listening_ns
     enable_ns -= 5 * sync_cycles(schedule, allowed.most_ahead_ns)
-    fabric = Fabric(params, enable_ns - 2000)
+    fabric = Fabric(params, enable_ns - 2000, clocks_mhz)
     for switch in fabric.switches:
         switch.set_up(cold_start=1)
         if switch.tor not in absent:
@@ -44,8 +50,8 @@ def started(params, absent=()):
     return fabric
 
 
-def running(params, absent=()):
-    fabric = started(params, absent)
+def running(params, absent=(), clocks_mhz=(200,)):
+    fabric = started(params, absent, clocks_mhz)
 
     def arrivals(switch, _):
         dst = fabric.random.choice([tor for tor in range(params.tors) if tor != switch.tor])
@@ -199,3 +205,52 @@ def test_the_fabric_sees_a_collision_when_an_offset_exceeds_the_guard():
     fabric.switches[0].step_time(-16)
     with pytest.raises(Collision):
         fabric.run(10)
+
+
+def printed(params, pattern):
+    return int(re.search(pattern, " ".join(PARTS["node"].notes(params)))[1])
+
+
+@pytest.mark.parametrize(
+    "params",
+    [SHORT, LONG, SLOW_OPTICS, SHORT_GUARD],
+    ids=["parallel", "thin-clos-d2", "slow-optics", "short-guard"],
+)
+def test_it_works_at_the_slowest_clock_that_the_export_prints(params):
+    fabric = running(params, clocks_mhz=[printed(params, r"at least (\d+) MHz")])
+    fabric.run(20)
+    assert_drains(fabric)
+    assert fabric.switches[0].read("lead_ns") == printed(params, r"lead_ns to (\d+)")
+    assert total(fabric, "joins") == params.tors
+    assert total(fabric, "time_steps") == total(fabric, "untimely") == total(fabric, "damaged") == 0
+
+
+def test_below_16_mhz_the_time_looks_like_steps():
+    fabric = started(SLOW_OPTICS, clocks_mhz=[15])
+    fabric.run(10)
+    assert (locked(fabric), total(fabric, "synced")) == (0, 0)
+    assert total(fabric, "time_steps") > 0
+
+
+def test_a_clock_whose_period_exceeds_the_guard_makes_lasers_collide():
+    with pytest.raises(Collision):
+        running(SHORT_GUARD, clocks_mhz=[40]).run(20)
+
+
+@pytest.mark.parametrize(
+    ("params", "clocks_mhz"),
+    [(SHORT, [200, 156, 250]), (LONG, [140, 322]), (SLOW_OPTICS, [16, 50])],
+    ids=["parallel", "thin-clos-d2", "slow-optics"],
+)
+def test_unlike_clocks_collide_unless_the_advance_includes_the_lag(params, clocks_mhz):
+    fabric = running(params, clocks_mhz=clocks_mhz)
+    assert_drains(fabric)
+    assert total(fabric, "joins") == params.tors
+    assert total(fabric, "untimely") == 0
+    for switch in fabric.switches:
+        switch.write(enable=0)
+    fabric.run(1)
+    for switch in fabric.switches:
+        switch.write(advance_ns=switch.fibre_ns, enable=1)
+    with pytest.raises(Collision):
+        fabric.run(20)
