@@ -7,6 +7,7 @@ from . import grant, sampler, scheduler, scheduler_cases
 from .kit.bench import Bench
 from .node import bench as node
 from .node import cases as node_cases
+from .node import coincidences, counters, crossings
 
 Case = Callable[[Any], Awaitable[None]]
 
@@ -27,4 +28,6 @@ CORE_SUITES = {
 }
 """These run when no bench is named. The node refuses some settings that the core takes."""
 
-SUITES = CORE_SUITES | {"node": _suite(node.NodeBench, node_cases.CASES)}
+_NODE_CASES = (*crossings.CASES, *counters.CASES, *coincidences.CASES, *node_cases.CASES)
+
+SUITES = CORE_SUITES | {"node": _suite(node.NodeBench, _NODE_CASES)}

@@ -4,6 +4,7 @@ from typing import Any
 
 from ..golden_model.params import Params
 from .kit.planting import Mutant
+from .node import mutants as node
 
 _COMMON = (
     Mutant(
@@ -223,6 +224,15 @@ _FULL_GROUPS = (Mutant("absent-id-is-located", "thin_clos.py", "write.address < 
 _SMALL: dict[str, Any] = {"tors": 7, "planes": 3, "window": 6}
 """Quick, with an id and a slot out of range, more requesters than places, and a short group."""
 
+_SHORT_EPOCHS: dict[str, Any] = {"window": 4, "scheduled_slots": 8, "propagation_ps": 200_000}
+
+NODE_DESIGNS = {
+    "node": Params(tors=7, planes=3, message_epochs=2, **_SHORT_EPOCHS),
+    "wide-node": Params(tors=9, planes=8, **_SHORT_EPOCHS),
+}
+NODE_EPOCHS = 40
+"""Of the node's cases of random traffic, whose epochs take many more cycles than the core's."""
+
 DESIGNS = {
     "qps-tor": Params(**_SMALL),
     "qps-tor-informed": Params.for_scheduler("qps-tor-informed", **_SMALL),
@@ -230,6 +240,7 @@ DESIGNS = {
         "qps-tor-informed", message_epochs=3, topology="thin-clos", **_SMALL
     ),
     "thin-clos": Params(tors=6, planes=3, window=6, topology="thin-clos"),
+    **NODE_DESIGNS,
 }
 
 MUTANTS = {
@@ -239,6 +250,8 @@ MUTANTS = {
         ("qps-tor-informed", _INFORMED),
         ("long-thin", _LONG_FIBRES + _THIN_CLOS),
         ("thin-clos", _FULL_GROUPS),
+        ("node", node.CROSSINGS + node.COUNTERS + node.COINCIDENCES),
+        ("wide-node", node.WIDE),
     )
     for mutant in mutants
 }

@@ -95,6 +95,8 @@ class Bench(ABC):
 
     def preload(self, path: str, value: int) -> None:
         """Set an inner register, to reach a state that would take too long through the ports."""
+        # A mutant's register may be too narrow, which must end in a mismatch and not in an error.
+        value %= 1 << len(self.dut[path])
         self.dut[path].value = value
         if self._recorder:
             self._recorder.preload(path, value)
@@ -107,6 +109,15 @@ class Bench(ABC):
         """The outputs have been checked, and the clocks `rising` are about to be raised."""
         if self._recorder:
             self._recorder.step(rising)
+
+    async def pulse_clock(self, clock: str) -> None:
+        """One period of another clock, between two rising edges of `clk`."""
+        await self._half_period
+        self._ignore_outputs()
+        self.end_step([clock])
+        self.dut[clock].value = 1
+        await self._half_period
+        self.dut[clock].value = 0
 
     async def idle(self, cycles: int) -> None:
         for _ in range(cycles):

@@ -1,23 +1,23 @@
-"""The node's bench. It checks every output in every cycle; cases.py has the cases."""
+"""The node's bench, which checks every output in every cycle."""
 
-from bisect import insort
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 from ...golden_model.links import EPOCH_MASK
 from ...golden_model.node.clock import SECOND_NS, Schedule, time_of_day
-from ...golden_model.node.header import Header, header_bytes
+from ...golden_model.node.header import Header
 from ...golden_model.node.optics import Orders
 from ...golden_model.node.receiver import receive
 from ...golden_model.node.registers import Event, Kind
 from ...golden_model.params import Params
-from ...hdl.node.timetable import CYCLE_NS, fitted, node_cycles
+from ...hdl.node.timetable import CYCLE_NS, HEADER_GAP_CYCLES, fitted, node_cycles
 from ..kit.bench import CLOCK_PS, Bench
 from ..kit.job import Job
 from ..kit.streams import Source
 from ..kit.tape import Use
+from .fibres import Fibres
 from .host import Host
 from .peers import Peers
 from .shadow import Shadow
@@ -25,13 +25,26 @@ from .shadow import Shadow
 SETTLE_CYCLES = 24
 """By then an event has reached the registers and the interrupt."""
 
+SLOW_CLOCK_PS = CLOCK_PS * 11 // 10
+"""With this period and the least lead, the node misses its epoch."""
+
 COUNTERS = "joins time_steps missed_epochs received damaged untimely queue_errors".split()  # noqa: SIM905
+CORE_COUNTERS = {
+    "malformed": "core.core.filter.malformed_count",
+    "repeated": "core.core.filter.repeated_count",
+    "refused_grants": "core.core.check.refused_count",
+}
+"""The registers that show a counter of the core, each with that counter."""
+
+_EPOCHS_LEFT = "core.joining.left"
 
 
 class NodeBench(Bench):
-    """The links' clocks are irregular. They rise with `clk`, which is the slowest crossing."""
-
-    PRELOADED = tuple(f"core.registers.{name}" for name in COUNTERS)
+    PRELOADED = (
+        *(f"core.registers.{name}" for name in COUNTERS),
+        *CORE_COUNTERS.values(),
+        _EPOCHS_LEFT,
+    )
 
     def __init__(self, dut: Any, job: Job, case: str) -> None:
         super().__init__(dut, job, case)
@@ -49,8 +62,7 @@ class NodeBench(Bench):
         self.fibre_cycles = [0] * params.planes
         self.is_serving = True
         """Whether the buffer dequeues what it is told to."""
-        self._links: list[list[tuple[int, int]]] = []
-        self._rising = set(range(params.planes))
+        self.fibres = Fibres(self, self.cycles.interval)
 
     @staticmethod
     def corner_cases(params: Params) -> list[str]:
@@ -58,6 +70,11 @@ class NodeBench(Bench):
             *(f"a write gets {response}" for response in ("OKAY", "SLVERR", "DECERR")),
             *(f"a read gets {response}" for response in ("OKAY", "DECERR")),
             *(f"event {event.name}" for event in Event),
+            *(f"a clear meets {event.name}" for event in Event),
+            "a clear meets a damaged plane",
+            "a read meets a write of its register",
+            *(f"{name} wraps around" for name in (*COUNTERS, *CORE_COUNTERS)),
+            *["a header waits for its link's last"] * (params.planes >= HEADER_GAP_CYCLES),
             "the epoch number wraps around",
             "a second ends while locked",
             "a queue event in the cycle of the cutoff",
@@ -76,19 +93,18 @@ class NodeBench(Bench):
     @property
     def values(self) -> dict[str, int]:
         """What the registers should hold."""
-        return self.shadow.node.registers.values
+        return self.shadow.registers.values
 
     async def reset(self, cycles: int = SETTLE_CYCLES) -> None:
         """It begins a cycle from now, by when every header sent so far is in the node's clock."""
-        self._links = [[] for _ in range(self.params.planes)]
+        self.fibres.clear()
         await self.idle(min(1, self.result.cycles))
-        self._links = [[] for _ in range(self.params.planes)]
+        self.fibres.clear()
         for _ in range(cycles):
             await self.pulse_reset()
         self.host.forget()
         self.shadow = Shadow(self.params, self.time_ns, self._play_peers)
         self.voq_bytes = [0] * self.params.tors
-        self._link_free = [0] * self.params.planes
         self._sent: dict[int, dict[int, Header]] = defaultdict(dict)
         self._irq, self._irq_age = False, SETTLE_CYCLES
         await self.idle(3)
@@ -117,14 +133,20 @@ class NodeBench(Bench):
     async def check_registers(self) -> None:
         """With the time stopped, read them all, and clear some events."""
         period_ps, self.period_ps = self.period_ps, 0
-        held, self._links = self._links, [[] for _ in self._links]
-        start = self.age
+        with self.fibres.frozen():
+            await self._settle()
+            await self._read_and_clear()
+        self.period_ps = period_ps
+
+    async def _settle(self) -> None:
         await self.idle(self.cycles.output)
         if self.shadow.is_enabled:
             await self.until(lambda: self.values["synced"] and self.shadow.is_idle)
-        await self.until(lambda: not (self.enqueue or self.dequeue or any(self._links)))
+        await self.until(lambda: not (self.enqueue or self.dequeue or self.fibres))
         await self.idle(self.cycles.receive)
         await self.idle(SETTLE_CYCLES + self.params.tors * (self.params.delay_epochs > 1))
+
+    async def _read_and_clear(self) -> None:
         host = self.host
         await host.get(*host.map)
         self.cover((f"event {event.name}", self.values["events"] & event) for event in Event)
@@ -135,23 +157,38 @@ class NodeBench(Bench):
         await host.set(**{name: self.random.getrandbits(32) for name in sticky})
         await host.get(*sticky)
         await self.idle(SETTLE_CYCLES)
-        self._links = [[(at + self.age - start, word) for at, word in link] for link in held]
-        self.period_ps = period_ps
 
     async def finish(self) -> None:
         await self.check_registers()
 
-    def send(self, plane: int, word: int, cycles: int = 0) -> None:
-        insort(self._links[plane], (self.age + cycles, word), key=lambda item: item[0])
+    def preload_counter(self, name: str, value: int) -> None:
+        """Set a counter in the RTL and the model. For one of its own, the core must be idle."""
+        self.values[name] = value
+        if name in CORE_COUNTERS:
+            setattr(self.shadow.node.core.faults, name, value)
+        self.preload(CORE_COUNTERS.get(name, f"core.registers.{name}"), value)
+
+    def skip_listening(self, epochs: int) -> None:
+        """Pass over so many epochs. The RTL counts on from its own value, so an error stays."""
+        self.preload(_EPOCHS_LEFT, int(self.dut[_EPOCHS_LEFT].value) - epochs)
+        for _ in range(epochs):
+            self.shadow.node.joining.close()
+
+    def header(self, epoch: int) -> int:
+        """An intact header of `epoch`, from a peer of ToR 0."""
+        _, _, word = next(Peers().words(self.params, self.random, 0, epoch, {}))
+        return word
+
+    def untimely_header(self) -> int:
+        assert self.epoch is not None
+        return self.header(self.epoch + EPOCH_MASK // 2)
 
     def send_untimely(self, cycles: int) -> None:
         """For so long, each link carries intact headers of an epoch that is far off."""
-        assert self.epoch is not None
-        far_off = self.epoch + EPOCH_MASK // 2
-        _, _, word = next(self.peers.words(self.params, self.random, 0, far_off, {}))
+        word = self.untimely_header()
         for plane in range(self.params.planes):
             for cycle in range(0, cycles, self.cycles.interval):
-                self.send(plane, word, cycle)
+                self.fibres.send(plane, word, cycle)
 
     def fill(self, dst: int, size: int) -> None:
         self.enqueue.send([(dst, size)])
@@ -164,7 +201,7 @@ class NodeBench(Bench):
         start = self.values["lead_ns"] // CYCLE_NS - self.shadow.times.close + self.cycles.output
         for interval, plane, word in self.peers.words(params, self.random, tor, epoch, heard):
             offset = interval * self.schedule.interval_ns // CYCLE_NS + self.fibre_cycles[plane]
-            self.send(plane, word, start + offset)
+            self.fibres.send(plane, word, start + offset)
 
     async def _cycle(self, observe: Callable[[], None]) -> None:
         dut, random = self.dut, self.random
@@ -172,23 +209,12 @@ class NodeBench(Bench):
         self._step, self.steps = self.steps, False
         dut.ptp_ts_tod.value = time_of_day(self.time_ns) | random.getrandbits(16)
         dut.ptp_ts_step.value = self._step
-        for plane in self._rising:
-            dut[f"rx{plane}_clk"].value = dut[f"s_axis_rx{plane}_tvalid"].value = 0
-        last, self._rising, self._arrivals = self._rising, set(), {}
-        for plane, link in enumerate(self._links):
-            if link and max(link[0][0], self._link_free[plane]) <= self.age:
-                self._arrivals[plane] = link.pop(0)[1]
-                self._link_free[plane] = self.age + self.cycles.interval
-            elif plane in last or random.random() > 0.02:
-                continue
-            self._rising.add(plane)
-            noise = random.getrandbits(8 * header_bytes(self.params))
-            dut[f"s_axis_rx{plane}_tdata"].value = self._arrivals.get(plane, noise)
-            dut[f"s_axis_rx{plane}_tvalid"].value = plane in self._arrivals
+        self.fibres.begin_cycle()
         await super()._cycle(observe)
+        await self.fibres.end_cycle()
 
-    def end_step(self, rising: Any = ("clk",)) -> None:
-        clocks = [f"rx{plane}_clk" for plane in self._rising]
+    def end_step(self, rising: Sequence[str] = ("clk",)) -> None:
+        clocks = self.fibres.rising_with_clk
         super().end_step([*rising, *clocks])
         for clock in clocks:
             self.dut[clock].value = 1
@@ -200,8 +226,8 @@ class NodeBench(Bench):
         self._check_irq()
         self.host.observe(shadow)
         self._take_events()
-        for plane, word in self._arrivals.items():
-            shadow.receive(plane, word)
+        for plane, word in self.fibres.arrivals.items():
+            self.cover([("a header waits for its link's last", shadow.receive(plane, word))])
         shadow.end_cycle()
 
     def _check_cell(self, orders: Orders | None, begins: bool) -> None:
@@ -238,7 +264,7 @@ class NodeBench(Bench):
         self.cover(corners.items())
 
     def _check_irq(self) -> None:
-        irq = self.shadow.node.registers.irq
+        irq = self.shadow.registers.irq
         self._irq, self._irq_age = irq, self._irq_age + 1 if irq == self._irq else 0
         if self._irq_age < SETTLE_CYCLES:
             self.note("irq", Use.IGNORED)

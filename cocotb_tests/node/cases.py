@@ -1,4 +1,4 @@
-"""The cases of the node's bench."""
+"""The node's cases of traffic, faults and resets."""
 
 from functools import partial
 
@@ -9,11 +9,10 @@ from ...golden_model.node.registers import ADDRESS_BITS, WORD_BITS, WORD_MASK, E
 from ...hdl.node.time_of_day import DIVIDE_CYCLES
 from ...hdl.node.timetable import CYCLE_NS, RESET_CYCLES
 from ..kit.bench import CLOCK_PS
-from .bench import COUNTERS, SETTLE_CYCLES, NodeBench
+from .bench import COUNTERS, SETTLE_CYCLES, SLOW_CLOCK_PS, NodeBench
 from .peers import Peers
 
 _LARGEST_EVENT = (1 << EVENT_BITS) - 1
-_SLOW_CLOCK_PS = CLOCK_PS * 11 // 10
 
 
 def _arrivals(bench: NodeBench) -> None:
@@ -71,7 +70,7 @@ async def registers(bench: NodeBench) -> None:
     await host.set(**{name: each.allowed[0] for name, each in host.map.items()})
     for _ in range(4):
         for name in COUNTERS:
-            _preload(bench, name, random.getrandbits(WORD_BITS))
+            bench.preload_counter(name, random.getrandbits(WORD_BITS))
         await host.get(*COUNTERS)
     await bench.join()
     settings = [each for each in host.map.values() if each.kind is Kind.SETTING]
@@ -93,7 +92,7 @@ async def random_traffic(bench: NodeBench) -> None:
 
 async def bad_headers(bench: NodeBench) -> None:
     for name in COUNTERS:
-        _preload(bench, name, WORD_MASK >> bench.random.randrange(2))
+        bench.preload_counter(name, WORD_MASK >> bench.random.randrange(2))
     await bench.join()
     faults = dict.fromkeys(("lost", "damaged", "untimely", "malformed", "repeated", "ailing"), 0.15)
     bench.peers = Peers(unasked=0.05, **faults)  # type: ignore[arg-type]
@@ -102,14 +101,9 @@ async def bad_headers(bench: NodeBench) -> None:
         await _traffic(bench, _some(bench, 24))
         await bench.check_registers()
         for name in COUNTERS:
-            _preload(bench, name, bench.random.getrandbits(WORD_BITS))
+            bench.preload_counter(name, bench.random.getrandbits(WORD_BITS))
     bench.peers = Peers(repeated=0.8)
     await _traffic(bench, 4 * bench.params.delay_epochs)
-
-
-def _preload(bench: NodeBench, counter: str, value: int) -> None:
-    bench.values[counter] = value
-    bench.preload(f"core.registers.{counter}", value)
 
 
 async def deadline(bench: NodeBench) -> None:
@@ -245,8 +239,8 @@ async def steps_amid_faults(bench: NodeBench) -> None:
         bench.steps = True
         await bench.idle(SETTLE_CYCLES)
     await bench.check_registers()
-    bench.period_ps = _SLOW_CLOCK_PS
-    miss = lead_cycles * CLOCK_PS // _SLOW_CLOCK_PS - bench.shadow.times.close
+    bench.period_ps = SLOW_CLOCK_PS
+    miss = lead_cycles * CLOCK_PS // SLOW_CLOCK_PS - bench.shadow.times.close
     for cycles in range(miss - bench.cycles.silence - 3, miss):
         await bench.epochs(1)
         await bench.idle(cycles)
@@ -260,7 +254,7 @@ async def slow_clock(bench: NodeBench) -> None:
     await bench.join()
     await _traffic(bench, 1)
     await bench.until(lambda: bench.shadow.orders and bench.shadow.orders.cell.scheduled)
-    bench.period_ps = _SLOW_CLOCK_PS
+    bench.period_ps = SLOW_CLOCK_PS
     await bench.until(lambda: not bench.shadow.orders)
     bench.period_ps = CLOCK_PS
     await bench.until_locked()
@@ -303,7 +297,7 @@ async def resets_on_the_bus(bench: NodeBench) -> None:
         await bench.idle(SETTLE_CYCLES)
         bench.dequeue.send([(0, 1)] * 100)
         for plane in 3 * list(range(bench.params.planes)):
-            bench.send(plane, random.getrandbits(32), random.randrange(3))
+            bench.fibres.send(plane, random.getrandbits(32), random.randrange(3))
         await bench.idle(bench.cycles.interval + cycles)
         bench.period_ps = CLOCK_PS
         await _brief_reset(bench)

@@ -1,14 +1,15 @@
 """The host: cocotbext-axi drives the registers, and every cycle of the bus is checked."""
 
 from collections.abc import Iterator
+from functools import partial
 from random import Random
 from typing import Any
 
 import cocotb
 from cocotbext.axi import AxiLiteBus, AxiLiteMaster
 
-from ...golden_model.node.registers import Registers, register_map
-from ...hdl.node.registers import READ_CYCLES, WRITE_CYCLES
+from ...golden_model.node.registers import Event, register_map
+from ...hdl.node.registers import READ_AGE_CYCLES, READ_CYCLES, WRITE_CYCLES
 from ...hdl.node.timetable import limits
 from ..kit.bench import Bench
 from .shadow import Shadow
@@ -21,18 +22,19 @@ class _Channel:
         self.is_ready = False
         self.response: dict[str, int] = {}
         self._cycles = cycles
-        self._wait: int | None = None
+        self.wait: int | None = None
+        """The cycles until the response."""
 
     @property
     def answers(self) -> bool:
-        return self._wait == 0
+        return self.wait == 0
 
     def advance(self, is_offered: bool, is_taken: bool) -> None:
-        self.is_ready = is_offered and self._wait is None
+        self.is_ready = is_offered and self.wait is None
         if self.is_ready:
-            self._wait = self._cycles
-        elif self._wait is not None:
-            self._wait = None if self.answers and is_taken else max(self._wait - 1, 0)
+            self.wait = self._cycles
+        elif self.wait is not None:
+            self.wait = None if self.answers and is_taken else max(self.wait - 1, 0)
 
 
 class Host:
@@ -47,6 +49,10 @@ class Host:
         """A reset has ended all transactions."""
         self._write, self._read = _Channel(WRITE_CYCLES), _Channel(READ_CYCLES)
         self._is_active = False
+        self._read_address = 0
+        self.written: tuple[int, int] | None = None
+        """The address and value of a write that has taken effect in the cycle last observed."""
+        self._writing: tuple[int, int] | None = None
 
     def dawdle(self, random: Random) -> None:
         """Let each of the five channels pause at random."""
@@ -91,23 +97,41 @@ class Host:
             ports |= channel.response if channel.answers else {}
         for port, value in ports.items():
             self._bench.expect_port(f"s_axil_{port}", value)
+        self.written, self._writing = self._writing, None
+        if self.written:
+            self._cover_clear(shadow, *self.written)
         if self._is_active:
-            self._follow(shadow, shadow.node.registers)
+            self._follow(shadow)
 
-    def _follow(self, shadow: Shadow, registers: Registers) -> None:
+    def _follow(self, shadow: Shadow) -> None:
         def bus(port: str) -> int:
             return int(self._dut[f"s_axil_{port}"].value)
 
         if self._write.is_ready:
-            response = registers.write(bus("awaddr"), bus("wdata"), bus("wstrb"))
-            self._write.response = {"bresp": response}
-            self._bench.cover([(f"a write gets {response.name}", True)])
-            enable = bool(registers.values["enable"])
-            shadow.later(WRITE_CYCLES, lambda: setattr(shadow, "is_enabled", enable))
+            store = partial(self._store, shadow, bus("awaddr"), bus("wdata"), bus("wstrb"))
+            shadow.later(WRITE_CYCLES, store)
         if self._read.is_ready:
-            response, value = registers.read(bus("araddr"))
+            self._read_address = bus("araddr")
+        if self._read.wait == READ_AGE_CYCLES:
+            response, value = shadow.registers.read(self._read_address)
             self._read.response = {"rresp": response, "rdata": value}
+            meets_write = self.written and self.written[0] == self._read_address
             self._bench.cover([(f"a read gets {response.name}", True)])
+            self._bench.cover([("a read meets a write of its register", meets_write)])
             self._bench.result.transfers += 1
         self._write.advance(bool(bus("awvalid") and bus("wvalid")), bool(bus("bready")))
         self._read.advance(bool(bus("arvalid")), bool(bus("rready")))
+
+    def _store(self, shadow: Shadow, address: int, value: int, strobes: int) -> None:
+        response = shadow.registers.write(address, value, strobes)
+        self._write.response, self._writing = {"bresp": response}, (address, value)
+        self._bench.cover([(f"a write gets {response.name}", True)])
+        shadow.is_enabled = bool(shadow.registers.values["enable"])
+
+    def _cover_clear(self, shadow: Shadow, address: int, value: int) -> None:
+        raised = shadow.registers.raised
+        if address == self.map["events"].address:
+            met = Event(raised["events"] & value)
+            self._bench.cover((f"a clear meets {event.name}", event in met) for event in Event)
+        elif address == self.map["damaged_planes"].address:
+            self._bench.cover([("a clear meets a damaged plane", raised["damaged_planes"] & value)])

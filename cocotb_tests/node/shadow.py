@@ -8,12 +8,15 @@ from functools import partial
 from ...golden_model.node.clock import Cell, Clock, Schedule, is_step
 from ...golden_model.node.node import Node
 from ...golden_model.node.optics import Orders
-from ...golden_model.node.registers import Event
+from ...golden_model.node.registers import Event, Registers, register_map
 from ...golden_model.node.walk import walk
 from ...golden_model.params import Params
 from ...hdl.node.clock import CLOCK_CYCLES, sync_cycles
-from ...hdl.node.links import HIDE_CYCLES
+from ...hdl.node.hold import UNTIMELY_CYCLES, hold_cycles
+from ...hdl.node.links import DOWN_CYCLES, HIDE_CYCLES
+from ...hdl.node.queues import ERROR_CYCLES
 from ...hdl.node.receiver import CHECK_CYCLES, CROSSING_CYCLES
+from ...hdl.node.registers import STATUS_CYCLES
 from ...hdl.node.time_of_day import GAIN_CYCLES
 from ...hdl.node.timetable import OUTPUT_CYCLES, SILENCE_CYCLES, limits, node_times
 from ...hdl.node.walk import VISIT_CYCLES
@@ -30,6 +33,43 @@ class Turn(IntEnum):
     OPEN = 2
     HEADER = 3
     EPOCH = 4
+    LAST = 5
+
+
+class LaggingRegisters(Registers):
+    """They show each event in the cycle in which the RTL's do, and after that cycle's write."""
+
+    def __init__(self, shadow: "Shadow") -> None:
+        params = shadow.params
+        super().__init__(register_map(params, limits(params)))
+        self.raised = {"events": 0, "damaged_planes": 0}
+        """The sticky bits that are set in this cycle."""
+        self._shadow = shadow
+        self._pulse_cycles: dict[int, int] = {
+            Event.PORT_CHANGE: hold_cycles(params) + DOWN_CYCLES,
+            Event.DAMAGED: 1,
+            Event.UNTIMELY: UNTIMELY_CYCLES,
+            Event.QUEUE_ERROR: ERROR_CYCLES,
+        }
+
+    def lag(self, event: int) -> int:
+        """The cycles from the golden node's event to the registers.
+
+        Ports are judged some cycles after a strobe, but a restart forgets them at once.
+        """
+        if event == Event.PORT_CHANGE and self._shadow.restart_cycle == self._shadow.cycle:
+            return STATUS_CYCLES
+        return self._pulse_cycles.get(event, 0) + STATUS_CYCLES
+
+    def note(self, counter: str | None, event: int = 0, damaged_planes: int = 0) -> None:
+        if counter or event:
+            show = partial(self._show, counter, event, damaged_planes)
+            self._shadow.later(self.lag(event), show, Turn.LAST)
+
+    def _show(self, counter: str | None, event: int, damaged_planes: int) -> None:
+        super().note(counter, event, damaged_planes)
+        self.raised["events"] |= event
+        self.raised["damaged_planes"] |= damaged_planes
 
 
 class Shadow:
@@ -38,6 +78,7 @@ class Shadow:
     def __init__(self, params: Params, time_ns: int, on_strobe: Callable[[int], None]) -> None:
         self.params, self.schedule, self.times = params, Schedule.of(params), node_times(params)
         self.node = Node(params, limits(params))
+        self.node.registers = self.registers = LaggingRegisters(self)
         self.cycle = 0
         self.orders: Orders | None = None
         """Those of the present cell."""
@@ -69,6 +110,7 @@ class Shadow:
 
     def begin_cycle(self, time_ns: int, step: bool) -> None:
         self.begins_cell = False
+        self.registers.raised.update(events=0, damaged_planes=0)
         agenda = self._agenda[self.cycle]
         agenda.sort(key=lambda item: item[0])
         while agenda:
@@ -79,7 +121,7 @@ class Shadow:
         if step or is_step(self._time_ns, time_ns):
             self.later(GAIN_CYCLES, self._step)
         if self.cycle + CLOCK_CYCLES == self._synced_cycle:
-            values = self.node.registers.values
+            values = self.registers.values
             self._clock = Clock(self.schedule, values["advance_ns"], values["lead_ns"], time_ns)
         elif self._clock:
             epoch, cell = self._clock.follow(time_ns)
@@ -87,15 +129,20 @@ class Shadow:
                 self.later(CLOCK_CYCLES, partial(self._cut_off, epoch), Turn.EPOCH)
             if cell is not None:
                 self.later(CLOCK_CYCLES, partial(self._tick, cell), Turn.EPOCH)
-        self.node.registers.values["synced"] = self.cycle >= self._synced_cycle
+        self.registers.values["synced"] = self.cycle >= self._synced_cycle
         self._time_ns = time_ns
 
-    def receive(self, plane: int, word: int) -> None:
-        """The link's clock rises with the node's at the end of this cycle."""
-        copied = max(self.cycle + CROSSING_CYCLES + 1, self._link_read[plane] + 2)
+    def receive(self, plane: int, word: int) -> bool:
+        """The link's clock rises with the node's at the end of this cycle, or before the next ends.
+
+        Returns whether the header must wait for the link's last one to be taken.
+        """
+        crossed, free = self.cycle + CROSSING_CYCLES + 1, self._link_read[plane] + 2
+        copied = max(crossed, free)
         self._link_read[plane] = read = copied + (plane - copied) % self.params.planes
-        arrives = partial(self.node.receive, plane, word)
+        arrives = partial(self._arrive, plane, word)
         self.later(read + CHECK_CYCLES - self.cycle, arrives, Turn.HEADER)
+        return free > crossed
 
     def end_cycle(self) -> None:
         if self._cutoff is not None:
@@ -104,30 +151,36 @@ class Shadow:
         self._busy.discard(self.cycle)
         self.cycle += 1
 
+    def _arrive(self, plane: int, word: int) -> None:
+        if self.node.receive(plane, word):
+            self.later(UNTIMELY_CYCLES, self.node.listen_again, Turn.LAST)
+
     def _step(self) -> None:
         if self.is_enabled:
-            self.node.registers.note("time_steps", Event.TIME_STEP)
+            self.registers.note("time_steps", Event.TIME_STEP)
         self._fault()
 
     def _miss(self) -> None:
-        self.node.registers.note("missed_epochs", Event.MISSED_EPOCH)
+        self.registers.note("missed_epochs", Event.MISSED_EPOCH)
         self._fault()
 
     def _fault(self) -> None:
         self._synced_cycle, self._clock = self.cycle + 1 + self.sync_cycles, None
         if self._walked_cycle is not None or self.cycle - self.restart_cycle > _FAULT_CYCLES:
+            # From the next cycle on it cannot join, though it is not yet silent.
+            self.later(1, self.node.listen_again, Turn.RESTART)
             self.later(_FAULT_CYCLES, self._restart, Turn.RESTART)
 
     def _restart(self) -> None:
         for items in self._agenda.values():
             items[:] = [item for item in items if item[0] not in (Turn.OPEN, Turn.EPOCH)]
-        self.node.restart()
         self.orders, self._walked_cycle, self.restart_cycle = None, None, self.cycle
+        self.node.restart()
 
     def _cut_off(self, epoch: int) -> None:
         if self._walked_cycle is None:
             self.node.restart()  # The settings may have changed since the last one.
-            self._walk = walk(self.params, self.node.registers.values["tor_id"])
+            self._walk = walk(self.params, self.registers.values["tor_id"])
         self._cutoff, self.close_cycle = epoch, self.cycle + self.times.close
         self.later(self.times.close, partial(self._strobe, epoch), Turn.EPOCH)
         self.later(self.times.open + 1, self.node.open, Turn.OPEN)

@@ -9,7 +9,7 @@ from ...hdl.provenance import scheduler_name
 from ...processes import usable_cores
 from ..catalog import CORE_SUITES
 from ..kit.job import Setup
-from ..mutants import DESIGNS, MUTANTS
+from ..mutants import DESIGNS, MUTANTS, NODE_DESIGNS, NODE_EPOCHS
 from .runner import export, run_bench
 
 
@@ -22,13 +22,20 @@ class Verdict(NamedTuple):
     """The first one. None if the mutant survived every bench."""
 
 
+def _trial(design: str, seed: int) -> tuple[Setup, list[str]]:
+    """The stimulus, and the benches that get it."""
+    if design in NODE_DESIGNS:
+        return Setup(DESIGNS[design], seed, NODE_EPOCHS), ["node"]
+    return Setup(DESIGNS[design], seed), list(CORE_SUITES)
+
+
 def try_mutant(name: str, seed: int = 1) -> Verdict:
     """Only a mismatch is a catch: a failed build or a bench that breaks off raises."""
     design, mutant = MUTANTS[name]
-    setup = Setup(DESIGNS[design], seed)
+    setup, benches = _trial(design, seed)
     failures = (
         run_bench(setup, bench, verilog=export(setup.params, bench, mutant)).failure
-        for bench in CORE_SUITES
+        for bench in benches
     )
     mismatch = next(filter(None, failures), None)
     return Verdict(name, design, scheduler_name(setup.params), mutant.file, mismatch)
@@ -43,7 +50,8 @@ def try_mutants(names: Sequence[str], seed: int) -> Iterator[Verdict]:
     for name in names:
         MUTANTS[name][1].source()
     for design in sorted({MUTANTS[name][0] for name in names}):
-        for bench in CORE_SUITES:
-            run_bench(Setup(DESIGNS[design], seed), bench).check()
+        setup, benches = _trial(design, seed)
+        for bench in benches:
+            run_bench(setup, bench).check()
     with ThreadPoolExecutor(usable_cores()) as pool:
         yield from pool.map(lambda name: try_mutant(name, seed), names)

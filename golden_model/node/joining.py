@@ -8,7 +8,7 @@ class Joining:
         self._listen_epochs = self._left = listen_epochs
         self.running = False
 
-    def hear_untimely(self) -> None:
+    def listen_again(self) -> None:
         self._left = self._listen_epochs
 
     def close(self) -> None:

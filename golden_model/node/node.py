@@ -11,7 +11,7 @@ from .links import Links
 from .optics import Orders, interval_orders, slot_orders
 from .queues import Queues
 from .receiver import receive
-from .registers import Event, Limits, Registers, register_map
+from .registers import WORD_MASK, Event, Limits, Registers, register_map
 from .transmitter import transmit
 from .walk import walk
 
@@ -30,11 +30,11 @@ class Node:
         """Fall silent, and forget all but the registers and the queue lengths."""
         params, values = self.params, self.registers.values
         tor, cold_start = values["tor_id"], bool(values["cold_start"]) and not self._has_joined
-        self._joining = Joining(values["listen_epochs"])
+        self.joining = Joining(values["listen_epochs"])
         self._hold = Hold(params)
         self._links = Links(params, tor)
         self._walk = walk(params, tor)
-        self._core = Endpoint(params, tor, values["seed"], cold_start=cold_start)
+        self.core = Endpoint(params, tor, values["seed"], cold_start=cold_start)
         self._epoch = 0
         self._lengths: list[int] = []
         self._headers: dict[int, int] = {}
@@ -46,7 +46,7 @@ class Node:
 
     @property
     def is_running(self) -> bool:
-        return self._joining.running
+        return self.joining.running
 
     def change_queue(self, dst: int, by_bytes: int, amid_enqueues: bool = False) -> None:
         if not self._queues.change(dst, by_bytes, amid_enqueues):
@@ -56,16 +56,21 @@ class Node:
         if not self._queues.end_enqueues():
             self.registers.note("queue_errors", Event.QUEUE_ERROR)
 
-    def receive(self, plane: int, word: int) -> None:
+    def receive(self, plane: int, word: int) -> bool:
+        """Whether the header is untimely. The node must then `listen_again`."""
         registers, header = self.registers, receive(self.params, word)
         registers.note("received")
         if header is None:
-            registers.note("damaged", Event.DAMAGED)
-            registers.values["damaged_planes"] |= 1 << plane
-        elif not self._hold.take(header, running=self.is_running):
+            registers.note("damaged", Event.DAMAGED, 1 << plane)
+            return False
+        if not self._hold.take(header, running=self.is_running):
             registers.note("untimely", Event.UNTIMELY)
-            self._joining.hear_untimely()
+            return True
         self._pass_on()
+        return False
+
+    def listen_again(self) -> None:
+        self.joining.listen_again()
 
     def cutoff(self, epoch: int) -> None:
         """Read the queue lengths for `epoch`."""
@@ -73,9 +78,9 @@ class Node:
 
     def strobe(self) -> None:
         """Schedule that epoch, with the headers that have come by now."""
-        epoch, core, links = self._epoch, self._core, self._links
+        epoch, core, links = self._epoch, self.core, self._links
         due = self._hold.close(epoch)
-        self._joining.close()
+        self.joining.close()
         if not self.is_running:
             return
         self._has_joined = True
@@ -114,14 +119,14 @@ class Node:
 
     def _pass_on(self) -> None:
         for header in self._hold.release():
-            self._core.receive(header.message)
+            self.core.receive(header.message)
         self._report()
 
     def _report(self) -> None:
-        values, faults, down = self.registers.values, self._core.faults, self._links.down
+        values, faults, down = self.registers.values, self.core.faults, self._links.down
         self.registers.note(
             None, Event.PORT_CHANGE * (down != (values["rx_down"], values["tx_down"]))
         )
         values.update(rx_down=down[0], tx_down=down[1])
-        values.update(malformed=faults.malformed, repeated=faults.repeated)
-        values.update(refused_grants=faults.refused_grants)
+        for name in ("malformed", "repeated", "refused_grants"):
+            values[name] = getattr(faults, name) & WORD_MASK

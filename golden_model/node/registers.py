@@ -145,10 +145,11 @@ class Registers:
     def irq(self) -> bool:
         return bool(self.values["events"] & self.values["irq_enable"])
 
-    def note(self, counter: str | None, event: int = 0, times: int = 1) -> None:
+    def note(self, counter: str | None, event: int = 0, damaged_planes: int = 0) -> None:
         self.values["events"] |= event
+        self.values["damaged_planes"] |= damaged_planes
         if counter:
-            self.values[counter] = (self.values[counter] + times) & WORD_MASK
+            self.values[counter] = (self.values[counter] + 1) & WORD_MASK
 
     def read(self, address: int) -> tuple[Response, int]:
         if register := self._by_address.get(address & ~3):

@@ -11,6 +11,8 @@ from . import layouts
 
 _STORE_CYCLES = 4
 """From a header until it can be read."""
+UNTIMELY_CYCLES = 2
+"""From a header of a wrong epoch to `untimely`."""
 
 
 def hold_cycles(params: Params) -> int:

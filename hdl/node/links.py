@@ -21,6 +21,8 @@ HIDE_CYCLES = READ_CYCLES + 3
 """From a visit to `hide`."""
 _EVIDENCE_CYCLES = READ_CYCLES + 3
 """From a header to the counters of misses."""
+DOWN_CYCLES = _EVIDENCE_CYCLES + 2
+"""From the strobe to a change of `rx_down` or `tx_down`."""
 
 
 class _Turns(NamedTuple):
@@ -58,7 +60,7 @@ class Links(Component):
     send_to, matched_usable
         The epoch's matching, and after its visits, the planes on which that may carry data.
     rx_down, tx_down
-        They change a few cycles after the strobe.
+        They change DOWN_CYCLES after the strobe.
     """
 
     def __init__(self, params: Params) -> None:
@@ -126,7 +128,7 @@ class Links(Component):
         lost = one_hot("lost", counts & was_missed, went_out)
         reached = one_hot("reached", counts & ~was_missed, went_out)
 
-        judges = flag(m, "judges", self.strobe, cycles=_EVIDENCE_CYCLES + 1)
+        judges = flag(m, "judges", self.strobe, cycles=DOWN_CYCLES - 1)
         # Until a round trip is over, peers rightly say that they missed this ToR.
         age = Signal(2 * params.delay_epochs)
         with m.If(judges):

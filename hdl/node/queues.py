@@ -16,6 +16,8 @@ _SUM_CYCLES = READ_CYCLES + 3
 
 QUEUE_CYCLES = _SUM_CYCLES + 3
 """From an event to its update, unless the core holds that up."""
+ERROR_CYCLES = _SUM_CYCLES + 1
+"""From an event to `error`."""
 
 
 class Queues(Component):
@@ -32,8 +34,8 @@ class Queues(Component):
         It may be held up once per plane from one `cutoff` to the next.
     error
         An event was for no ToR, or has left a length outside 0 to 2 GiB, which is passed on as 0.
-        While enqueues are offered, a dequeue may have overtaken its own. So a length that turns
-        negative then is an error only if it still is when they end.
+        While enqueues are offered, a dequeue may have overtaken its own. So a negative length is
+        then no error, unless more queues are negative when the enqueues end than when they began.
     """
 
     def __init__(self, params: Params) -> None:

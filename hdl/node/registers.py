@@ -11,7 +11,11 @@ from .layouts import AXI_LITE
 WRITE_CYCLES = 4
 """From a write's transfer to its response, and to its effect."""
 READ_CYCLES = 4
-"""From a read's transfer to its response. The value is that of two cycles before."""
+"""From a read's transfer to its response."""
+READ_AGE_CYCLES = 2
+"""A response has the value of so many cycles before."""
+STATUS_CYCLES = 2
+"""From a pulse in `status` until its counter or its sticky bit shows it."""
 
 _GROUP = 6
 """Registers whose words are merged in one cycle."""

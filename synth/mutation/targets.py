@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ...cocotb_tests.mutants import DESIGNS
+from ...cocotb_tests.mutants import DESIGNS, NODE_EPOCHS
 from ...golden_model.params import Params
 from ...hdl.timetable import cycle_counts
 from . import reasons
@@ -30,13 +30,9 @@ def _core(params: Params, stated: Mapping[str, str]) -> Target:
     return Target("scheduler", params, stated, held=held, startup_cycles=startup)
 
 
-_NODE = Params(
-    tors=7, planes=3, window=4, scheduled_slots=8, propagation_ps=200_000, message_epochs=2
-)
-
 TARGETS = {
     "qps-tor": _core(DESIGNS["qps-tor"], reasons.CORE),
     "qps-tor-informed": _core(DESIGNS["qps-tor-informed"], reasons.CORE),
     "long-thin": _core(DESIGNS["long-thin"], reasons.THIN_CLOS),
-    "node": Target("node", _NODE, reasons.NODE, epochs=40, spared=("core.core.",)),
+    "node": Target("node", DESIGNS["node"], reasons.NODE, NODE_EPOCHS, spared=("core.core.",)),
 }

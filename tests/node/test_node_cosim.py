@@ -2,6 +2,7 @@ import pytest
 
 from qps_tor import Params
 from qps_tor.cocotb_tests.kit.job import Setup
+from qps_tor.cocotb_tests.mutants import DESIGNS
 from qps_tor.cocotb_tests.running.runner import run_bench
 
 SHORT = {"window": 4, "scheduled_slots": 8, "propagation_ps": 200_000}
@@ -16,3 +17,9 @@ def test_the_node_matches_its_model_in_every_corner(params):
     outcome = run_bench(Setup(params, epochs=40), "node")
     outcome.check()
     assert [name for name, count in outcome.corners.items() if not count] == []
+
+
+def test_with_eight_planes_a_header_waits_for_the_one_before():
+    outcome = run_bench(Setup(DESIGNS["wide-node"]), "node", ["link-clocks", "close-headers"])
+    outcome.check()
+    assert outcome.corners["a header waits for its link's last"]
