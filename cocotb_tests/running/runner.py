@@ -9,7 +9,6 @@ import shlex
 import shutil
 import subprocess
 import sys
-import tempfile
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -21,7 +20,7 @@ from cocotb_tools import config as cocotb_config
 from find_libpython import find_libpython
 
 from ...exported import exported_verilog
-from ...files import atomic_path
+from ...files import atomic_path, scratch_folder
 from ...golden_model.errors import CheckFailed, InputError, unknown_name
 from ...golden_model.params import Params
 from ...hdl.export import module_name
@@ -96,8 +95,7 @@ def run_bench(
 
         recording = record_hadoop(setup)
     job = Job(setup, bench, names, recording, tuple(taped_ports), tuple((tied or {}).items()))
-    with tempfile.TemporaryDirectory(prefix="qps-tor-") as scratch:
-        folder = Path(scratch)
+    with scratch_folder() as folder:
         command = [str(program), *(["--trace"] if trace else [])]
         results = _simulate(command, job, folder, limit_s or _time_limit_s(setup))
         if trace:

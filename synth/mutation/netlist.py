@@ -2,12 +2,11 @@
 
 import json
 import re
-import tempfile
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 from ...cocotb_tests.kit.tape import is_clock
+from ...files import scratch_folder
 from ..formal.prover.circuit import Circuit
 from ..tools import run_tool
 from .sites import Cell, Mutation, named_cells
@@ -63,8 +62,7 @@ class Netlist(NamedTuple):
 
 
 def read_design(verilog: str, top: str) -> Design:
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
+    with scratch_folder() as folder:
         (folder / "design.v").write_text(verilog, encoding="utf-8")
         run_tool("yosys", ["-q", "-p", _READ.format(top=top)], folder)
         design = json.loads((folder / "design.json").read_text(encoding="utf-8"))
@@ -80,8 +78,7 @@ def mutate(design: Design, mutations: Sequence[Mutation]) -> Netlist:
         script.append(f"mutate -ctrl {SELECT} {width} {value} {mutation.arguments}")
     clocks = "techmap -map clocks.v" * (sum(map(is_clock, design.ports)) > 1)
     script += [step.format(clocks=clocks) for step in _TO_GATES]
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
+    with scratch_folder() as folder:
         (folder / "design.il").write_text(design.rtlil, encoding="utf-8")
         (folder / "clocks.v").write_text(_CLOCK_AS_ENABLE, encoding="utf-8")
         (folder / "mutate.ys").write_text("\n".join(script), encoding="utf-8")

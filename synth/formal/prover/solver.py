@@ -1,9 +1,8 @@
 """Yosys turns a harness into gates, and the ABC inside it checks them with Glucose."""
 
 import re
-import tempfile
-from pathlib import Path
 
+from ....files import scratch_folder
 from ....golden_model.errors import CheckFailed
 from ...tools import run_tool
 from .circuit import Circuit
@@ -41,8 +40,7 @@ _GATE = "module gate(a, b, y); input a, b; output y; assign y = a & b; endmodule
 
 
 def to_gates(rtlil: str) -> Circuit:
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
+    with scratch_folder() as folder:
         (folder / "harness.il").write_text(rtlil, encoding="utf-8")
         run_tool("yosys", ["-q", "-p", "; ".join(_TO_GATES)], folder, limit_s=LIMIT_S)
         return Circuit.parse((folder / "harness.aag").read_text(encoding="utf-8"))
@@ -58,8 +56,7 @@ def run_abc(problems: list[Circuit], commands: str) -> str:
     script = ["set abcout abc.log", "write_blif gate.blif"]
     script += [f"read_aiger {index}.aig; {commands}" for index in range(len(problems))]
     script += ["read_blif gate.blif; strash; map", ""]
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
+    with scratch_folder() as folder:
         for index, problem in enumerate(problems):
             (folder / f"{index}.aig").write_bytes(problem.encode(problem.outputs["goal"]))
         (folder / "check.abc").write_text("\n".join(script), encoding="utf-8")
