@@ -7,6 +7,7 @@ from ...golden_model.links import PATIENCE
 from ...golden_model.node.registers import WORD_MASK, Event
 from ...hdl.node.clock import CLOCK_CYCLES
 from ...hdl.node.hold import UNTIMELY_CYCLES
+from ...hdl.node.registers import STATUS_CYCLES
 from ...hdl.node.time_of_day import GAIN_CYCLES
 from ..kit.bench import CLOCK_PS
 from .aiming import MARK, Aim
@@ -131,6 +132,32 @@ async def steps_amid_joining(bench: NodeBench) -> None:
         await bench.host.get("joins", "events")
 
 
+async def steps_amid_judging(bench: NodeBench) -> None:
+    """A step just does, or just does not, keep the node from giving up its ports."""
+    bench.peers = Peers(lost=1)
+    aim = await Aim.calibrated(bench)
+    await bench.host.set(enable=1)
+    await bench.until(lambda: bench.shadow.node.is_running)
+    deaf_epochs = 0
+    while not bench.values["rx_down"]:
+        await aim.approach_close()
+        await bench.idle(MARK + SETTLE_CYCLES)
+        deaf_epochs += 1
+    bench.steps = True
+    judged = MARK + bench.shadow.registers.lag(Event.PORT_CHANGE) - STATUS_CYCLES
+    for late in _AROUND:
+        await bench.idle(SETTLE_CYCLES)
+        await bench.until(lambda: bench.shadow.node.is_running)
+        await bench.host.set(events=WORD_MASK)
+        for _ in range(deaf_epochs - 1):
+            await aim.approach_close()
+            await bench.idle(MARK + SETTLE_CYCLES)
+        await aim.approach_close()
+        aim.step(judged - bench.cycles.silence + late)
+        await bench.idle(judged + SETTLE_CYCLES)
+        await bench.host.get("events")
+
+
 async def overtaking(bench: NodeBench) -> None:
     """Dequeues overtake their enqueues, in one queue and in all. Some take a byte too many."""
     everyone = range(bench.params.tors)
@@ -164,5 +191,6 @@ CASES = (
     busy_bus,
     headers_amid_closing,
     steps_amid_joining,
+    steps_amid_judging,
     overtaking,
 )

@@ -45,6 +45,7 @@ class LaggingRegisters(Registers):
         self.raised = {"events": 0, "damaged_planes": 0}
         """The sticky bits that are set in this cycle."""
         self._shadow = shadow
+        self._shown_down = 0, 0
         self._pulse_cycles: dict[int, int] = {
             Event.PORT_CHANGE: hold_cycles(params) + DOWN_CYCLES,
             Event.DAMAGED: 1,
@@ -53,18 +54,24 @@ class LaggingRegisters(Registers):
         }
 
     def lag(self, event: int) -> int:
-        """The cycles from the golden node's event to the registers.
-
-        Ports are judged some cycles after a strobe, but a restart forgets them at once.
-        """
-        if event == Event.PORT_CHANGE and self._shadow.restart_cycle == self._shadow.cycle:
-            return STATUS_CYCLES
+        """The cycles from the golden node's event to the registers."""
         return self._pulse_cycles.get(event, 0) + STATUS_CYCLES
 
     def note(self, counter: str | None, event: int = 0, damaged_planes: int = 0) -> None:
-        if counter or event:
+        if event == Event.PORT_CHANGE:
+            # Ports are judged some cycles after a strobe, and a restart before then cancels that.
+            self._shadow.later(self._pulse_cycles[event], self.show_ports, Turn.EPOCH)
+        elif counter or event:
             show = partial(self._show, counter, event, damaged_planes)
             self._shadow.later(self.lag(event), show, Turn.LAST)
+
+    def show_ports(self) -> None:
+        """The RTL's ports now change to the golden node's, if they differ."""
+        down = self.values["rx_down"], self.values["tx_down"]
+        if down != self._shown_down:
+            self._shown_down = down
+            show = partial(self._show, None, Event.PORT_CHANGE, 0)
+            self._shadow.later(STATUS_CYCLES, show, Turn.LAST)
 
     def _show(self, counter: str | None, event: int, damaged_planes: int) -> None:
         super().note(counter, event, damaged_planes)
@@ -176,6 +183,7 @@ class Shadow:
             items[:] = [item for item in items if item[0] not in (Turn.OPEN, Turn.EPOCH)]
         self.orders, self._walked_cycle, self.restart_cycle = None, None, self.cycle
         self.node.restart()
+        self.registers.show_ports()
 
     def _cut_off(self, epoch: int) -> None:
         if self._walked_cycle is None:
