@@ -67,7 +67,8 @@ def _repeat_warnings(results: "list[Result]") -> None:
     for warning in (warning for result in results for warning in result.warnings):
         alike.setdefault(re.sub(r"\d[\d,.]*", "", warning), []).append(warning)
     for first, *others in alike.values():
-        warn(f"in {1 + len(others)} of {len(results)} points: {first}")
+        example = ", for example" * any(other != first for other in others)
+        warn(f"in {1 + len(others)} of {len(results)} points{example}: {first}")
 
 
 def _split(text: str) -> list[str]:
