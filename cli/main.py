@@ -15,7 +15,7 @@ import typer
 
 from .. import __version__
 from ..golden_model.errors import CheckFailed, InputError
-from ..processes import memory_errors_explained, require_address_space
+from ..memory import memory_errors_explained, require_address_space
 
 # Each is a module of this package with a function of the same name.
 COMMANDS = (

@@ -1,18 +1,11 @@
-"""Other programs, and the cores and memory that this process may use."""
+"""Other programs, and how many may run at once."""
 
-import math
-import mmap
 import os
-import re
 import subprocess
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from . import cgroups
-from .golden_model.errors import InputError
-
-_NO_MEMORY = re.compile("failed to map segment|[Cc]annot allocate memory|can't start new thread")
 
 
 def usable_cores() -> int:
@@ -25,59 +18,6 @@ def usable_memory_bytes() -> int:
     """The machine's memory, or less where a cgroup says so."""
     physical_bytes = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     return int(min(physical_bytes, cgroups.memory_limit_bytes()))
-
-
-def own_memory_bytes() -> int:
-    """What this process may take: the usable memory, or less under a `ulimit`."""
-    return int(min(usable_memory_bytes(), _free_address_bytes()))
-
-
-def _free_address_bytes() -> float:
-    """What `ulimit -v` and `ulimit -d` leave. They count all that is mapped, used or not."""
-    try:
-        import resource
-
-        mapped, *_, data, _ = map(int, Path("/proc/self/statm").read_bytes().split())
-    except (ImportError, OSError):
-        return math.inf
-    limits = [(resource.getrlimit(resource.RLIMIT_AS)[0], mapped)]
-    limits += [(resource.getrlimit(resource.RLIMIT_DATA)[0], data)]
-    return min(
-        math.inf if limit == resource.RLIM_INFINITY else max(limit - pages * mmap.PAGESIZE, 0)
-        for limit, pages in limits
-    )
-
-
-def require_address_space(size_bytes: int, use: str) -> None:
-    """For libraries that end the process, with no exception, when they cannot map their memory."""
-    if size_bytes > (free_bytes := _free_address_bytes()):
-        raise InputError(
-            f"{use} needs about {size_bytes / 1e6:,.0f} MB of virtual memory, and ulimit leaves "
-            f"{free_bytes / 1e6:,.0f} MB; raise it to 1 GB or more (ulimit -v 1000000)"
-        )
-
-
-def require_memory(size_bytes: int, use: str, advice: str = "") -> None:
-    """Refuse before the system does, which it may do by killing the process."""
-    if size_bytes > (free_bytes := own_memory_bytes()):
-        raise InputError(
-            f"{use} would take {size_bytes / 1e6:,.0f} MB of memory, and this process may take "
-            f"{free_bytes / 1e6:,.0f} MB{advice and f'; {advice}'}"
-        )
-
-
-@contextmanager
-def memory_errors_explained() -> Iterator[None]:
-    """Under a limit, a library that cannot be loaded or a thread that cannot start is one too."""
-    try:
-        yield
-    except (MemoryError, ImportError, OSError, RuntimeError) as error:
-        if not isinstance(error, MemoryError) and not _NO_MEMORY.search(str(error)):
-            raise
-        raise InputError(
-            "out of memory; use fewer ToRs, a lower load or a shorter duration, or raise the "
-            "limit (ulimit -v, or that of the cluster's job)"
-        ) from None
 
 
 def run_captured(

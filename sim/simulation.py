@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..files import refuse_to_overwrite
 from ..golden_model.errors import InputError
-from ..processes import memory_errors_explained
+from ..memory import memory_errors_explained
 from .books import Books
 from .config import Config
 from .control.interface import ControlPlane, Setup

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from runs import QPS_TOR, command, run_with_flows
 
-from qps_tor import Config, InputError, Result, processes, simulate
+from qps_tor import Config, InputError, Result, memory, simulate
 from qps_tor.files import scratch_folder
 from qps_tor.sim import simulation
 
@@ -47,7 +47,7 @@ def test_memory_that_runs_out_anyway_is_bad_input(monkeypatch):
 
 @pytest.fixture
 def little_memory(monkeypatch):
-    monkeypatch.setattr(processes, "usable_memory_bytes", lambda: 200_000_000)
+    monkeypatch.setattr(memory, "usable_memory_bytes", lambda: 200_000_000)
 
 
 TINY_CELLS = {"scheduler": "rotornet", "interval": "100us", "slot": "1ns"}

@@ -13,7 +13,7 @@ from ...golden_model.bits import set_member, words_for
 from ...golden_model.errors import InputError
 from ...golden_model.links import LinkRules, may_use, rotated, rotation, select
 from ...golden_model.params import Params
-from ...processes import require_memory
+from ...memory import require_memory
 from ..control.interface import Conditions, healthy_conditions
 from ..jit import Stage, inlined, kernel, nothing
 from .detection import NOT_YET, Detection, new_detection, pass_headers, strobe, working_ports

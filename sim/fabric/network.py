@@ -92,7 +92,7 @@ class Network:
         self._state["epoch"], self._state["idle_epochs"] = -1, settling_epochs(params)
         self._state["job_start_ps"] = self._state["arrivals_end_ps"] = NEVER
         self._job: ClosedLoop | None = None
-        self._standstill = Standstill(self._movement, (*links.tallies, *control.tallies))
+        self._standstill = Standstill((*links.tallies, *control.tallies))
 
     def add_job(self, job: JobRun, *, ends_arrivals: bool) -> None:
         edges_ps = self.plane.tick_edges_ps
@@ -229,6 +229,6 @@ class Network:
         if self.pool.live_flows and (len(changes) or start_ps != NEVER):
             end_ps = min(start_ps, timing.limits.stop_ps)
             end_epoch = int(changes.min(initial=end_ps // timing.epoch_ps))
-        if skipped := self._standstill.skip(epoch, end_epoch):
+        if skipped := self._standstill.skip(epoch, end_epoch, self._movement()):
             observer.hold(epoch, skipped)
             state["epoch"] += skipped

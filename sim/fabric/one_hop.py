@@ -10,7 +10,7 @@ import numpy as np
 
 from ...golden_model.arrays import NOBODY, Ints
 from ...golden_model.params import Params
-from ...processes import require_memory
+from ...memory import require_memory
 from ..jit import Stage, inlined, kernel, nothing, prefetch
 from ..traffic.flows import Flows
 from .links import Paths

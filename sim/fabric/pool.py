@@ -7,7 +7,7 @@ from numpy.typing import DTypeLike
 
 from ...golden_model.arrays import Records
 from ...golden_model.errors import InputError
-from ...processes import own_memory_bytes, require_memory
+from ...memory import own_memory_bytes, require_memory
 from ..traffic.flows import NEVER
 from .leftovers import abandon_flows
 from .queues import (

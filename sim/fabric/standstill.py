@@ -5,8 +5,6 @@ links. A network that has stood still for a period has settled. It is then watch
 see how its tallies rise. Every further period would be the same, until the next arrival or repair.
 """
 
-from collections.abc import Callable
-
 from ...golden_model.arrays import Ints
 from ...golden_model.links import EPOCH_MASK
 from ..traffic.flows import NEVER
@@ -17,9 +15,9 @@ _MARGIN_EPOCHS = 256
 
 
 class Standstill:
-    def __init__(self, movement: Callable[[], object], tallies: tuple[Ints, ...]) -> None:
-        """`movement()` changes whenever anything moves. The `tallies` rise even if nothing does."""
-        self._movement, self._tallies = movement, tallies
+    def __init__(self, tallies: tuple[Ints, ...]) -> None:
+        """The `tallies` are the counts that rise even while nothing moves."""
+        self._tallies = tallies
         self._last_movement: object = None
         self._next_look_epoch = NEVER
         self._watched: list[Ints] | None = None
@@ -29,10 +27,13 @@ class Standstill:
         """How many may run before the next call of `skip`."""
         return self._next_look_epoch - epoch
 
-    def skip(self, epoch: int, wait_end_epoch: int) -> int:
-        """How many epochs from `epoch` on can be left out. Their tallies are added."""
+    def skip(self, epoch: int, wait_end_epoch: int, movement: object) -> int:
+        """How many epochs from `epoch` on can be left out. Their tallies are added.
+
+        `movement` differs from that of the last call if anything has moved since.
+        """
         skipped = 0
-        if (movement := self._movement()) != self._last_movement or epoch > self._next_look_epoch:
+        if movement != self._last_movement or epoch > self._next_look_epoch:
             self._last_movement, self._watched = movement, None
         elif epoch < self._next_look_epoch:
             return 0

@@ -14,7 +14,7 @@ import llvmlite
 import numpy as np
 
 from ...cache import cached_build, fingerprint
-from ...processes import require_address_space
+from ...memory import require_address_space
 from ..fingerprint import imports_fingerprint
 from .arguments import Bound, Kind, NotCompiled, flatten
 from .primitives import Stage

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ....golden_model.arrays import Bools, Ints, Records
 from ....golden_model.errors import InputError
-from ....processes import require_memory
+from ....memory import require_memory
 
 TRANSFER, COMPUTE, RECEIVE, ECHO, GATE, TURNSTILE = range(6)
 """The kinds of operation. The last three are signals, and no part of the job's work.
