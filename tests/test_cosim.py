@@ -128,7 +128,7 @@ def test_cocotb_settings_of_the_user_do_not_drop_cases(monkeypatch):
         ("cosim --set load=0.5", "changes no hardware"),
         ("waves --set message_epochs=9", "message_epochs"),
         ("mutate --design nodes", "did you mean 'node'"),
-        ("mutate --design node --named", "no named mutants"),
+        ("mutate --design wide-node --mechanical", "no mechanical mutants"),
         ("mutate latest-slot --mechanical", "either the names"),
         ("mutate latest-slots", "did you mean 'latest-slot'"),
     ],

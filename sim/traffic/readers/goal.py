@@ -22,11 +22,12 @@ _NUMBER = r"\d{1,18}+"
 _ANY_SPELLINGS = ("-1", str(2**32 - 1), str(2**64 - 1))
 """Programs that keep ranks and tags unsigned print −1 as the largest number."""
 _NUMBER_OR_ANY = rf"-1|{2**64 - 1}|{_NUMBER}"
+# No group is repeated possessively, which Debian 12's Python 3.11.2 gets wrong.
 _OPERATION = re.compile(
-    rf"\s*+(?:({_LABEL})\s*+:\s*+)?+(?:calc\s*+({_NUMBER})"
+    rf"\s*+(?:({_LABEL})\s*+:\s*+)?(?:calc\s*+({_NUMBER})"
     rf"|(?:send\s*+({_NUMBER})\s*+b\s*+to|recv\s*+{_NUMBER}\s*+b\s*+from)\s*+({_NUMBER_OR_ANY})"
-    rf"\s*+(?:tag\s*+({_NUMBER_OR_ANY}))?+)"
-    rf"\s*+(?:cpu\s*+(\d{{1,9}}+))?+\s*+(?:nic\s*+({_NUMBER}))?+\s*+",
+    rf"\s*+(?:tag\s*+({_NUMBER_OR_ANY}))?)"
+    rf"\s*+(?:cpu\s*+(\d{{1,9}}+))?\s*+(?:nic\s*+({_NUMBER}))?\s*+",
     re.IGNORECASE,
 )
 _DEPENDENCY = re.compile(rf"\s*+({_LABEL})\s++(i?)requires\s*+({_LABEL})\s*+", re.IGNORECASE)

@@ -148,7 +148,7 @@ def _scan(rules: FlowRules, text: str) -> Records:
         places = {}
     row = " ++".join(r"[\d.e+]++" if is_number(word) else re.escape(word) for word in words)
     is_timed = {"size", "start"} <= places.keys() and "trigger" not in places
-    if is_timed and re.fullmatch(rf"(?:(?:{row})?+ *+\n)*+", text):
+    if is_timed and re.fullmatch(rf"(?>(?>(?:{row})? *+\n)*)", text):
         columns = Columns(SPACES, len(words), (0, 2, places["size"], places["start"]))
         return scan(text, columns, rules)
     return np.zeros(text.count("\n"), FLOW)

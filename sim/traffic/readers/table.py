@@ -26,9 +26,12 @@ _COMMENT = re.compile(rf'\s*"?(?:{_COMMENT_MARK}+|%+(?![,;\t]))')
 _TRAILING_COMMENT = re.compile(rf"(?:(?<=[\d%])\s*{_COMMENT_MARK}|\s#\s)")
 _EMPTY = re.compile(r"""[\s,;|"]*|\s*```\w*\s*|"?sep=.[\s,;"]*|[\s|:+]*[-=]{3}[-=\s|:+]*""")
 _FAILED_NUMBER = re.compile(rf"[+-]?(?:nan|inf|infinity)|n/?a|null|{_SPREADSHEET_ERROR}", re.I)
-_OPEN_QUOTE = re.compile(r'^(?![ \t]*[#/%])(?:[^"\n]++|"[^"\n]*+")*+(?<![^\s,;|"])"', re.MULTILINE)
+# Atomic groups, since Debian 12's Python 3.11.2 gets the possessive repeat of a group wrong.
+_OPEN_QUOTE = re.compile(
+    r'^(?![ \t]*[#/%])(?>(?:[^"\n]++|"[^"\n]*+")*)(?<![^\s,;|"])"', re.MULTILINE
+)
 _BROKEN_ROW = re.compile(
-    rf'(?={_OPEN_QUOTE.pattern})(?:[^"\n]++|"[^"]*+"(?=[\s,;|"]))*+$', re.MULTILINE
+    rf'(?={_OPEN_QUOTE.pattern})(?>(?:[^"\n]++|"[^"]*+"(?=[\s,;|"]))*)$', re.MULTILINE
 )
 PLAIN_NUMBER = re.compile(r"[0-9]{1,20}(?:\.[0-9]{1,20})?(?:[eE](?:-[0-9]|\+?[0-2]?)[0-9])?")
 _YEAR = re.compile(r"(19|20)\d\d")
