@@ -45,6 +45,9 @@ from .queues import (
     take,
 )
 
+_FEW_CELLS = 4
+"""With so few in an interval, joining them saves little memory, and costs a cache miss each."""
+
 
 class Rotor(NamedTuple):
     rules: RotorRules
@@ -95,6 +98,8 @@ def most_pieces(rules: RotorRules, packed: bool, flows: int) -> int:
     pairs = rules.tors * (rules.tors - 1)
     # A piece takes a cell. A packed one may take less, if it ends a flow or a VOQ's excess.
     by_cells = pairs * rules.cells + (2 * flows if packed else 0)
+    if rules.cells <= _FEW_CELLS:
+        return by_cells
     # A VOQ makes one piece for each relay, and one more whenever a flow leaves one of its levels.
     by_flows = min(pairs, flows) * (rules.tors - 1) + 3 * flows
     return min(by_cells, by_flows)
@@ -190,6 +195,7 @@ def serve_link(queues: Queues, rotor: Rotor, src: int, peer: int, start_ps: int)
     pair = pair_index(queues.tors, src, peer)
     end_ps = start_ps + rotor.rules.interval_ps + rotor.propagation_ps
     room_bytes = rotor.rules.interval_bytes
+    padding_bytes = 0
     was_empty = not (queues.voq_bytes[pair] or rotor.relayed_bytes[pair])
     while room_bytes:
         piece = head(queues, pair, RELAY_LEVEL)
@@ -203,11 +209,12 @@ def serve_link(queues: Queues, rotor: Rotor, src: int, peer: int, start_ps: int)
                 break
             room_bytes -= send_first_hop(queues, rotor, src, peer, dst, room_bytes, end_ps)
         if not queues.packed:
-            padding_bytes = room_bytes - whole_cells(rotor.rules, room_bytes)
+            whole_bytes = whole_cells(rotor.rules, room_bytes)
             waiting_bytes = queues.voq_bytes[pair] + rotor.relayed_bytes[pair]
-            queues.counts[PADDING_BYTES] += min(padding_bytes, waiting_bytes)
-            room_bytes -= padding_bytes
+            padding_bytes += min(room_bytes - whole_bytes, waiting_bytes)
+            room_bytes = whole_bytes
     if not was_empty:
+        queues.counts[PADDING_BYTES] += padding_bytes
         note(queues, rotor, src, peer)
 
 
@@ -258,11 +265,12 @@ def send_first_hop(
 def piece_of(
     queues: Queues, rotor: Rotor, pair: int, flow: int, onward: int, arrival_ps: int
 ) -> int:
-    """The piece that a flow's next cells join at a relay. Those of one interval share one."""
-    place = tail(queues, onward, RELAY_LEVEL)
-    last = rotor.pieces[place]
-    if place != NONE and last["flow"] == flow and last["arrival_ps"] == arrival_ps:
-        return place
+    """The piece that a flow's next cells join at a relay. Many in one interval share one."""
+    if rotor.rules.cells > _FEW_CELLS:
+        place = tail(queues, onward, RELAY_LEVEL)
+        last = rotor.pieces[place]
+        if place != NONE and last["flow"] == flow and last["arrival_ps"] == arrival_ps:
+            return place
     place = allocate(queues)
     piece = rotor.pieces[place]
     piece["left"] = 0
