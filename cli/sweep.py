@@ -62,10 +62,11 @@ def sweep(
 
 
 def _repeat_warnings(results: "list[Result]") -> None:
-    """Each once. Those that differ only in their figures count as one."""
-    alike: dict[str, list[str]] = {}
-    for warning in (warning for result in results for warning in result.warnings):
-        alike.setdefault(re.sub(r"\d[\d,.]*", "", warning), []).append(warning)
+    """Print each warning once. Those that differ only in their figures count as one."""
+    from ..sim.study.groups import group_by
+
+    warnings = (warning for result in results for warning in result.warnings)
+    alike = group_by(warnings, lambda warning: re.sub(r"\d[\d,.]*", "", warning))
     for first, *others in alike.values():
         example = ", for example" * any(other != first for other in others)
         warn(f"in {1 + len(others)} of {len(results)} points{example}: {first}")

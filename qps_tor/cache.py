@@ -79,7 +79,7 @@ def _build_entry(folder: Path, build: Callable[[Path], None]) -> None:
     scratch.mkdir()
     try:
         build(scratch)
-        checksums = {path.name: _checksum(path) for path in scratch.iterdir() if path.is_file()}
+        checksums = {path.name: file_checksum(path) for path in scratch.iterdir() if path.is_file()}
         (scratch / _CHECKSUMS).write_text(json.dumps(checksums), encoding="utf-8")
         # Where locks do not reach across machines, another may be making the same entry.
         if not _is_whole(folder):
@@ -96,11 +96,11 @@ def _build_entry(folder: Path, build: Callable[[Path], None]) -> None:
 def _is_whole(folder: Path) -> bool:
     try:
         checksums = json.loads((folder / _CHECKSUMS).read_bytes())
-        return all(_checksum(folder / name) == checksums[name] for name in checksums)
+        return all(file_checksum(folder / name) == checksums[name] for name in checksums)
     except (OSError, ValueError, TypeError):
         return False
 
 
-def _checksum(path: Path) -> str:
+def file_checksum(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -46,7 +46,7 @@ from .queues import (
 )
 
 _FEW_CELLS = 4
-"""With so few in an interval, joining them saves little memory, and costs a cache miss each."""
+"""Up to so many cells in an interval, joining pieces saves too little to be worth a cache miss."""
 
 
 class Rotor(NamedTuple):
@@ -265,7 +265,7 @@ def send_first_hop(
 def piece_of(
     queues: Queues, rotor: Rotor, pair: int, flow: int, onward: int, arrival_ps: int
 ) -> int:
-    """The piece that a flow's next cells join at a relay. Many in one interval share one."""
+    """The piece at a relay that takes a flow's next cells: this interval's, or a new one."""
     if rotor.rules.cells > _FEW_CELLS:
         place = tail(queues, onward, RELAY_LEVEL)
         last = rotor.pieces[place]

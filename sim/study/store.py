@@ -1,11 +1,10 @@
 """A sweep's folder: one file per result, named after all that the result depends on."""
 
-import hashlib
 import json
 from functools import lru_cache
 from pathlib import Path
 
-from ...cache import fingerprint
+from ...cache import file_checksum, fingerprint
 from ...files import prepare_folder, write_text
 from ...golden_model.errors import InputError
 from ..config import Config
@@ -15,8 +14,7 @@ from ..result import FORMAT_VERSION, Result
 
 @lru_cache
 def _content_hash(path: Path, _modified_ns: int, _size_bytes: int) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    return file_checksum(path)
 
 
 def result_key(config: Config) -> str:
