@@ -30,8 +30,8 @@ def core_params(arguments: dict[str, Any]) -> "Params":
     """
     from ..golden_model.params import VARIANTS
     from ..hdl.provenance import SETTINGS
-    from ..sim.config import Config, SettingError, check_key
-    from ..sim.config_file import merged_settings
+    from ..sim.settings.config import Config, SettingError, check_key
+    from ..sim.settings.merging import merged_settings
     from ..sim.traffic.readers.names import plain_name
 
     known = {"scheduler", *SETTINGS.values()}

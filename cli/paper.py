@@ -24,7 +24,7 @@ def paper(
 ) -> None:
     """Reproduce the paper's figure, and check each of its claims; resumable."""
     require_extra("report", "qps-tor paper")
-    from ..sim.config import Config
+    from ..sim.settings.config import Config
     from ..sim.study.plan import Runs, paper_configs
 
     base = Config(duration=duration, tors=tors, seed=seed)

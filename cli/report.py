@@ -22,7 +22,7 @@ def report(
 ) -> None:
     """Draw a sweep, with confidence intervals over its seeds."""
     require_extra("report", "qps-tor report")
-    from ..sim.config import check_key
+    from ..sim.settings.config import check_key
     from ..sim.study.report import write_report
 
     if x:

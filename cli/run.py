@@ -53,8 +53,8 @@ def run(
 ) -> None:
     """Simulate one network, and print its FCT and goodput."""
     overrides = settings.given_settings(locals())
-    from ..sim.config import Config
-    from ..sim.config_file import check_inputs, merged_settings
+    from ..sim.settings.config import Config
+    from ..sim.settings.merging import check_inputs, merged_settings
 
     with merged_settings(config_file, overrides, warn) as values:
         config = Config(**values)
@@ -63,7 +63,8 @@ def run(
         raise InputError(f"{flows_out} is the configuration; write the flows to another file")
     if report:
         _check_report(report, [*config.input_files(), *filter(None, [config_file])], flows_out)
-    from ..sim.simulation import Progress, record, simulate
+    from ..sim.assembly import Progress
+    from ..sim.simulation import record, simulate
 
     with progress_bar("preparing; a first run compiles for up to a minute") as update:
 

@@ -62,7 +62,7 @@ Assignments = Annotated[
 
 def given_settings(arguments: dict[str, Any]) -> dict[str, str]:
     """The settings among a command's `arguments` that the user gave, with those of `--set`."""
-    from ..sim.config import Config, check_key
+    from ..sim.settings.config import Config, check_key
 
     settings = {
         key: value

@@ -43,7 +43,7 @@ def sweep(
     Any setting takes a list (--seed 1,2,3) or a range (--load 0.1:0.9:0.1).
     """
     given = settings.given_settings(locals())
-    from ..sim.config_file import check_inputs, merged_settings
+    from ..sim.settings.merging import check_inputs, merged_settings
     from ..sim.study.grid import expand
 
     overrides = {key: _split(text) for key, text in given.items()}

@@ -9,7 +9,7 @@ from typer import Exit, Option
 from .display import progress_bar
 
 if TYPE_CHECKING:
-    from ..sim.config import Config
+    from ..sim.settings.config import Config
     from ..sim.study.sweep import Sweep
 
 Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="Folder for the results.")]

@@ -10,9 +10,9 @@ from .golden_model.errors import CheckFailed, InputError
 
 if TYPE_CHECKING:
     from .golden_model.params import Params
-    from .sim.config import Config
     from .sim.recording import Recording
     from .sim.result import Result
+    from .sim.settings.config import Config
     from .sim.simulation import record, simulate
 
 __version__ = "1.2.0.dev0"
@@ -30,7 +30,7 @@ __all__ = [
 # Imported at first use, so that the command line and hardware users do not wait for Numba.
 _HOMES = {
     "Params": ".golden_model.params",
-    "Config": ".sim.config",
+    "Config": ".sim.settings.config",
     "Result": ".sim.result",
     "Recording": ".sim.recording",
     "record": ".sim.simulation",

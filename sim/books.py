@@ -6,17 +6,17 @@ from typing import Any
 
 from .. import __version__
 from ..golden_model.errors import CheckFailed
-from .config import Config
 from .fabric.links import Links
 from .fabric.network import Network, Totals
 from .fingerprint import model_fingerprint
 from .measure.ledger import Ledger
 from .measure.recorder import LEAST_FLOWS, Recorder
 from .result import JobPart, LinkChange, Result
+from .settings.config import Config
+from .settings.units import parse_time_ps
 from .traffic.jobs.run import JobRun, Outcome
 from .traffic.patterns import Traffic
 from .traffic.source import Source
-from .units import parse_time_ps
 
 _PADDING_THAT_OVERLOADS, _PADDING_THAT_DELAYS = 0.2, 0.5
 """Padding per delivered byte that earns a warning: if the backlog grows, and in any case."""

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ..files import write_text
 from ..golden_model.errors import InputError
-from .config import Config
+from .settings.config import Config
 from .stored import Stored
 
 FORMAT_VERSION = 3

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qps_tor.golden_model.errors import InputError
-from qps_tor.sim.units import (
+from qps_tor.sim.settings.units import (
     format_time,
     parse_bytes,
     parse_count,

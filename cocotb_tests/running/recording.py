@@ -6,10 +6,11 @@ from functools import lru_cache, partial
 from ...golden_model.endpoint import outgoing_message
 from ...golden_model.scheduler import select
 from ...hdl.provenance import settings
-from ...sim.config import Config
+from ...sim.assembly import run_network
 from ...sim.control import interface, qps
 from ...sim.measure.ledger import Ledger
-from ...sim.simulation import open_source, run_network
+from ...sim.settings.config import Config
+from ...sim.simulation import open_source
 from ..kit.job import RecordedEpoch, Recording, Setup
 
 

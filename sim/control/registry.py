@@ -31,6 +31,14 @@ _USERS_FILE = Scheduler("user", ("scheduler",))
 BACKENDS = ("compiled", "python", "rtl")
 
 
+CLASS_PREFIX = "class "
+"""With the name of a class, it stands for a scheduler that was given as an object."""
+
+
+def name_of_class(users_class: type) -> str:
+    return CLASS_PREFIX + users_class.__name__
+
+
 def find_scheduler(name: str) -> Scheduler:
     return SCHEDULERS.get(name, _USERS_FILE)
 

@@ -18,15 +18,18 @@ from .interface import ControlPlane, Setup
 class UserScheduler:
     """The file defines `Scheduler(params, seed)` with a method `match(epoch, voq_bytes)`."""
 
-    def __init__(self, path: Path, setup: Setup) -> None:
-        if not path.is_file():
+    def __init__(self, given: str | type, setup: Setup) -> None:
+        path = Path(given if isinstance(given, str) else given.__name__)
+        if isinstance(given, str) and not path.is_file():
             raise InputError(f"the scheduler file {path} does not exist")
         self._path = path
         params = replace(setup.params, message_epochs=setup.params.delay_epochs)
         self._voq_bytes = setup.conditions.voq_bytes
         self.matching = np.full((params.tors, params.planes), NOBODY, np.int16)
         with self._users_code():
-            scheduler_class = runpy.run_path(str(path)).get("Scheduler")
+            scheduler_class = (
+                runpy.run_path(given).get("Scheduler") if isinstance(given, str) else given
+            )
         if not hasattr(scheduler_class, "match") or not callable(scheduler_class):
             raise InputError(
                 f"{path} must define a class Scheduler(params, seed) "
@@ -61,6 +64,6 @@ class UserScheduler:
         return 0
 
 
-def control_plane(setup: Setup, scheduler: str) -> ControlPlane:
-    users = UserScheduler(Path(scheduler), setup)
+def control_plane(setup: Setup, scheduler: str | type) -> ControlPlane:
+    users = UserScheduler(scheduler, setup)
     return ControlPlane(users.step, users.matching)

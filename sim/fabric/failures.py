@@ -7,8 +7,8 @@ import numpy as np
 
 from ...golden_model.arrays import Ints
 from ...golden_model.errors import InputError
+from ..settings.units import format_time, parse_time_ps
 from ..traffic.flows import MAX_TIME_PS, NEVER
-from ..units import format_time, parse_time_ps
 
 MAX_FAILURES = 1000
 _LINK_STREAM = 3

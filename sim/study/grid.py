@@ -7,7 +7,7 @@ from itertools import product
 from typing import Any
 
 from ...golden_model.errors import InputError
-from ..config import Config, SettingError, check_key
+from ..settings.config import Config, SettingError, check_key
 
 MAX_POINTS = 100_000
 _NUMBER = r"\s*(\d+(?:\.\d+)?|\.\d+)\s*"

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from jinja2 import Environment, StrictUndefined
 
 from ...files import write_text
-from ..config import Config
 from ..result import Result
+from ..settings.config import Config
 from .repeat import changed_settings, spell
 from .table import Table
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from ..config import Config
 from ..result import Result
+from ..settings.config import Config
 
 WORKLOADS = {"hadoop": "Hadoop", "websearch": "Web search", "google": "Google"}
 LOADS = tuple(tenths / 10 for tenths in range(1, 10))

@@ -10,7 +10,7 @@ from queue import SimpleQueue
 from typing import Any, NamedTuple, Self
 
 from ...golden_model.errors import CheckFailed, InputError
-from ..config import Config
+from ..settings.config import Config
 from .store import result_key
 
 

@@ -4,7 +4,7 @@ import os
 import shlex
 from typing import Any
 
-from ..config import PATH_KEYS, Config
+from ..settings.config import PATH_KEYS, Config
 
 _FLAGS = (*PATH_KEYS, "job", "load", "duration", "seed", "tors", "planes", "topology")
 

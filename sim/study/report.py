@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from ...files import prepare_folder, write_text
 from ...golden_model.errors import InputError
-from ..config import TIME_KEYS, Config
 from ..result import Result, SizeClass
-from ..units import parse_time_ps
+from ..settings.config import TIME_KEYS, Config
+from ..settings.units import parse_time_ps
 from .figures import Layout, save_figure
 from .groups import (
     GOODPUT,

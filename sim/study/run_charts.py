@@ -17,7 +17,7 @@ from ..measure.metrics import Distribution
 from ..measure.probe import Floats
 from ..recording import Activities, Recording
 from ..result import SizeClass
-from ..units import parse_time_ps
+from ..settings.units import parse_time_ps
 from .figures import COLOURS, STYLE, label_logarithmic, style_axes
 from .page import Chart
 from .report import size_name

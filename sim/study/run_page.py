@@ -6,7 +6,7 @@ import numpy as np
 
 from ..recording import Recording
 from ..result import Result
-from ..units import parse_time_ps
+from ..settings.units import parse_time_ps
 from . import run_charts as charts
 from .page import Section, Share, Tile, provenance, settings_list, write_page
 from .repeat import repeat_command

@@ -7,9 +7,9 @@ from pathlib import Path
 from ...cache import file_checksum, fingerprint
 from ...files import prepare_folder, write_text
 from ...golden_model.errors import InputError
-from ..config import Config
 from ..fingerprint import hardware_fingerprint, model_fingerprint
 from ..result import FORMAT_VERSION, Result
+from ..settings.config import Config
 
 
 @lru_cache

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from ...files import write_text
 from ...golden_model.errors import CheckFailed, InputError
-from ..config import Config
 from ..result import Result
+from ..settings.config import Config
 from .cluster import run_on_dask
 from .grid import describe, varying_keys
 from .point import Outcome, Point

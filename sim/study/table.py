@@ -4,9 +4,9 @@ import csv
 import io
 from typing import Any, NamedTuple
 
-from ..config import TIME_KEYS, Config
 from ..result import Result
-from ..units import parse_time_ps
+from ..settings.config import TIME_KEYS, Config
+from ..settings.units import parse_time_ps
 
 _NOT_COLUMNS = {"by_size", "counters", "config", "job_parts", "warnings", "link_changes"}
 _RATIOS = {"load", "offered_load", "goodput"}

@@ -12,9 +12,10 @@ from qps_tor.hdl.export import PARTS
 from qps_tor.hdl.node.clock import sync_cycles
 from qps_tor.hdl.node.timetable import limits
 from qps_tor.hdl.provenance import settings
+from qps_tor.sim.assembly import run_network
 from qps_tor.sim.control import qps
 from qps_tor.sim.measure.ledger import Ledger
-from qps_tor.sim.simulation import open_source, run_network
+from qps_tor.sim.simulation import open_source
 
 SHORT = Params(tors=6, planes=2, window=4, scheduled_slots=8, propagation_ps=200_000)
 LONG = Params.for_scheduler(

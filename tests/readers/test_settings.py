@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from saved_files import SAMPLES, damaged, needs_samples, saved_lines, write
 
 from qps_tor.golden_model.errors import InputError
-from qps_tor.sim.config_file import merged_settings
-from qps_tor.sim.traffic.readers.settings import read_settings
+from qps_tor.sim.settings.file import read_settings
+from qps_tor.sim.settings.merging import merged_settings
 
 STRICT = '''
 load = 0.7  # a comment

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....golden_model.arrays import Ints, Records
 from ....golden_model.errors import InputError
-from ...units import format_time
+from ...settings.units import format_time
 from ..flows import MAX_TIME_PS, NEVER
 from .engine import LAST_END_PS, WORK_LEFT, JobLinks, advance_to_end, new_engine
 from .graph import NONE, Job

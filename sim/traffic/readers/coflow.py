@@ -6,7 +6,7 @@ import numpy as np
 
 from ....golden_model.arrays import Ints
 from ....golden_model.errors import InputError
-from ...units import parse_count
+from ...settings.units import parse_count
 from ..flows import MAX_FLOW_BYTES
 from ..jobs.graph import Job
 from . import table

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ....golden_model.arrays import Records
 from ....golden_model.errors import InputError
-from ...units import parse_count
+from ...settings.units import parse_count
 from ..jobs import graph
 from ..jobs.graph import Job
 from . import table

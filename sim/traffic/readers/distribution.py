@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ....golden_model.errors import InputError
-from ...units import read_numeral
+from ...settings.units import read_numeral
 from ..flows import MAX_FLOW_BYTES
 from ..workloads import WORKLOADS, SizeDistribution
 from . import table

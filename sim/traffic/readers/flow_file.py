@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....golden_model.errors import InputError
-from ...units import TIME_UNITS_PS, parse_count
+from ...settings.units import TIME_UNITS_PS, parse_count
 from ..jobs.graph import check_size
 from . import table
 from .flow_values import Flow, FlowRules

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ....extras import require_extra
 from ....golden_model.errors import InputError
-from ...units import TIME_UNITS_PS
+from ...settings.units import TIME_UNITS_PS
 from .flow_file import FlowFile
 from .flow_table import add_up_gaps
 from .flow_values import Flow, read_header, unit_unknown

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ....golden_model.errors import InputError
-from ...units import format_time
+from ...settings.units import format_time
 from ..flows import MAX_TIME_PS
 from . import table
 from .flow_file import Count, FlowFile, RowSyntax, read_rows

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....golden_model.errors import InputError
-from ...units import SIZE_SPELLINGS, TIME_SPELLINGS, format_time
+from ...settings.units import SIZE_SPELLINGS, TIME_SPELLINGS, format_time
 from ..flows import MAX_FLOW_BYTES, MAX_TIME_PS
 from .spool import Records
 from .table import NumberStyle, find_number_style, words_of

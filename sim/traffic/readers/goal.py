@@ -9,7 +9,7 @@ import numpy as np
 
 from ....golden_model.arrays import Records
 from ....golden_model.errors import InputError
-from ...units import format_time
+from ...settings.units import format_time
 from ..flows import MAX_FLOW_BYTES, MAX_TIME_PS
 from ..jobs import graph
 from ..jobs.graph import ANY, COMPUTE, RECEIVE, TRANSFER, Job, numbered

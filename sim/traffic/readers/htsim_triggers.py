@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....golden_model.errors import InputError, unknown_name
-from ...units import parse_count
+from ...settings.units import parse_count
 from ..jobs import graph
 from ..jobs.graph import ECHO, GATE, TRANSFER, TURNSTILE, Job
 from .flow_file import FlowFile

@@ -10,7 +10,7 @@ from math import isclose
 from pathlib import Path
 
 from ....golden_model.errors import InputError
-from ...units import read_numeral
+from ...settings.units import read_numeral
 from . import table
 from .flow_values import COLUMNS, find_columns
 from .layouts import formats_of_width

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from os.path import exists
 
 from ....golden_model.errors import InputError, unknown_name
-from ...units import SIZE_SPELLINGS, parse_bytes
+from ...settings.units import SIZE_SPELLINGS, parse_bytes
 from ..flows import MAX_FLOW_BYTES
 from ..workloads import WORKLOADS
 from .registry import PACKET_BYTES

@@ -4,7 +4,7 @@ from functools import lru_cache
 from itertools import islice
 
 from ....golden_model.errors import InputError
-from ...units import parse_count
+from ...settings.units import parse_count
 from ..flows import MAX_FLOW_BYTES
 from ..jobs.graph import Job
 from . import table

@@ -10,7 +10,7 @@ from itertools import filterfalse
 from typing import NamedTuple
 
 from ....golden_model.errors import InputError
-from ...units import SIZE_SPELLINGS, TIME_SPELLINGS, Numeral, read_numeral
+from ...settings.units import SIZE_SPELLINGS, TIME_SPELLINGS, Numeral, read_numeral
 from .text import MAX_LINE_CHARACTERS, Block, excerpt
 
 SPACES = " "

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ....golden_model.errors import InputError
-from ...units import TIME_SPELLINGS, TIME_UNITS_PS, format_time
+from ...settings.units import TIME_SPELLINGS, TIME_UNITS_PS, format_time
 from ..flows import MAX_TIME_PS, Flows
 from ..jobs.graph import Job
 from . import table

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
+from ..control.registry import SCHEDULERS, find_scheduler
+from ..fabric.failures import Faults, parse_failures
+from ..traffic.patterns import PACED, PATTERNS
+from ..traffic.source import Source
 from .config import Config
-from .control.registry import SCHEDULERS, find_scheduler
-from .fabric.failures import Faults, parse_failures
-from .traffic.patterns import PACED, PATTERNS
-from .traffic.source import Source
 
 Rule = tuple[str, object, str]
 """The names of some settings, whether they are idle in this run, and the words that say why."""

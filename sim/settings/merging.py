@@ -7,13 +7,13 @@ from os.path import exists, isfile
 from pathlib import Path
 from typing import Any
 
-from ..golden_model.errors import InputError
+from ...golden_model.errors import InputError
+from ..control.registry import SCHEDULERS
+from ..fabric.failures import Faults, parse_failures
+from ..traffic.patterns import PATTERNS
+from ..traffic.readers.names import check_workload
+from ..traffic.workloads import WORKLOADS
 from .config import PATH_KEYS, Config, SettingError
-from .control.registry import SCHEDULERS
-from .fabric.failures import Faults, parse_failures
-from .traffic.patterns import PATTERNS
-from .traffic.readers.names import check_workload
-from .traffic.workloads import WORKLOADS
 
 _ANY_SIZE = 10**9
 """More ToRs and planes than a failure can name."""
@@ -66,7 +66,7 @@ def merged_settings(
     if path is None:
         yield overrides
         return
-    from .traffic.readers.settings import read_settings
+    from .file import read_settings
 
     file = read_settings(path, PATH_KEYS)
     for warning in file.warnings:

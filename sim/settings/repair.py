@@ -7,8 +7,8 @@ import unicodedata
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from ....golden_model.errors import InputError
-from .text import UNDECODED, error_at, excerpt
+from ...golden_model.errors import InputError
+from ..traffic.readers.text import UNDECODED, error_at, excerpt
 
 _MAX_DEPTH = 20
 _OPENING_QUOTES = "\"'\u201c\u201d\u201e\u2018\u2019\xab"

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
-from ..golden_model.errors import InputError
+from ...golden_model.errors import InputError
 
 Quantity = str | int | float
 

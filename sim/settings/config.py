@@ -1,7 +1,10 @@
 """All the settings of one run."""
 
+import json
+import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from os import PathLike
 from os.path import exists, expanduser, isfile
 from pathlib import Path
@@ -9,24 +12,24 @@ from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from ..golden_model.errors import InputError, unknown_name
-from ..golden_model.params import (
+from ...golden_model.errors import InputError, unknown_name
+from ...golden_model.params import (
     VARIANTS,
     Params,
     ParamsOfRotor,
     ParamsWithoutMessages,
     ParamsWithoutWindow,
 )
-from ..golden_model.topology import TOPOLOGIES
-from .control.registry import BACKENDS, SCHEDULERS, find_scheduler
-from .fabric.failures import Faults, parse_failures
-from .stored import Stored
-from .traffic.flows import MAX_FLOW_BYTES, MAX_TIME_PS
-from .traffic.jobs.collectives import COLLECTIVES
-from .traffic.patterns import PATTERNS
-from .traffic.readers.names import INTERPOLATIONS, MAX_HOSTS_PER_TOR, choose, plain_name
-from .traffic.readers.registry import CDF_FORMATS, FLOW_FORMATS
-from .traffic.source import DEFAULT_DURATION_PS
+from ...golden_model.topology import TOPOLOGIES
+from ..control.registry import BACKENDS, CLASS_PREFIX, SCHEDULERS, find_scheduler
+from ..fabric.failures import Faults, parse_failures
+from ..stored import Stored
+from ..traffic.flows import MAX_FLOW_BYTES, MAX_TIME_PS
+from ..traffic.jobs.collectives import COLLECTIVES
+from ..traffic.patterns import PATTERNS
+from ..traffic.readers.names import INTERPOLATIONS, MAX_HOSTS_PER_TOR, choose, plain_name
+from ..traffic.readers.registry import CDF_FORMATS, FLOW_FORMATS
+from ..traffic.source import DEFAULT_DURATION_PS
 from .units import (
     format_time,
     parse_bytes,
@@ -39,6 +42,9 @@ from .units import (
 MIN_LOAD, MAX_LOAD = 1e-9, 2
 PATH_KEYS = ("scheduler", "workload", "pattern", "flows")
 """The settings that may name a file."""
+
+USERS_PREFIX = "scheduler."
+"""It begins the name of each setting that a user's scheduler declares for itself."""
 
 Part = TypeVar("Part", bound=tuple[Any, ...])
 
@@ -63,7 +69,8 @@ def _path(value: object) -> object:
 
 def _scheduler(value: object) -> str | None:
     name = str(_path(value))
-    return name if name.endswith(".py") else choose("name", name, SCHEDULERS)
+    is_users = name.endswith(".py") or name.startswith(CLASS_PREFIX)
+    return name if is_users else choose("name", name, SCHEDULERS)
 
 
 def _pattern(value: object) -> str | None:
@@ -96,6 +103,26 @@ def _load(value: Any) -> float:
     return load
 
 
+def _plain(value: Any) -> Any:
+    """A NumPy scalar as the Python value that it prints as, so that float32's 0.7 is 0.7."""
+    if getattr(value, "shape", None) != () or not hasattr(value, "item"):
+        return value
+    return float(str(value)) if value.dtype.kind == "f" else value.item()
+
+
+def _users_value(key: str, value: Any) -> bool | int | float | str:
+    """Text that spells a number or a truth value is stored as one, as in a file."""
+    if isinstance(value, str):
+        with suppress(ValueError, RecursionError):
+            spelt = json.loads(value)
+            if isinstance(spelt, int) or (isinstance(spelt, float) and math.isfinite(spelt)):
+                return spelt
+        return value
+    if isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    raise SettingError(f"{key} must be a finite number, true, false or text, not {value!r}", key)
+
+
 def _parsed(parse: Callable[[Any], object]) -> BeforeValidator:
     return BeforeValidator(lambda value: parse(value))
 
@@ -110,7 +137,7 @@ FileOrName = Annotated[str, _parsed(_path)]
 class Config(Stored):
     """One run. Times carry a unit, as in "30ms". docs/simulator.md explains each setting."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="allow")
 
     scheduler: Annotated[str, _parsed(_scheduler)] = "qps-tor"
     backend: Annotated[str, _one_of(*BACKENDS)] = "compiled"
@@ -183,8 +210,10 @@ class Config(Stored):
     detection: bool | None = None
 
     def __init__(self, /, **settings: Any) -> None:
-        for key in settings:
+        for key, value in settings.items():
             check_key(key)
+            value = _plain(value)
+            settings[key] = _users_value(key, value) if key.startswith(USERS_PREFIX) else value
         if settings.get("job"):
             # A job runs alone unless it is given a load to run beside.
             settings.setdefault("load", 0)
@@ -199,6 +228,12 @@ class Config(Stored):
         if has_default_load and bool(changes.get("job", self.job)) != bool(self.job):
             del settings["load"]
         return Config(**settings | changes)
+
+    @property
+    def users_settings(self) -> dict[str, Any]:
+        """The settings `scheduler.NAME` that were given, by NAME."""
+        given = self.model_extra or {}
+        return {key.removeprefix(USERS_PREFIX): value for key, value in given.items()}
 
     def input_files(self) -> list[Path]:
         """The files that the run reads."""
@@ -290,7 +325,8 @@ _PARAMS = {key: key for key in Config.model_fields if hasattr(Params, key)} | {
 def check_key(key: str) -> None:
     if key == "flows_out":
         raise SettingError("flows_out is not a setting; give --flows-out to qps-tor run", key)
-    if key not in Config.model_fields:
+    is_users = key.startswith(USERS_PREFIX) and key.removeprefix(USERS_PREFIX).isidentifier()
+    if key not in Config.model_fields and not is_users:
         raise SettingError(str(unknown_name("setting", key, Config.model_fields)), key)
 
 

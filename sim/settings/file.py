@@ -9,9 +9,9 @@ from datetime import date, time
 from pathlib import Path
 from typing import Any
 
-from ....golden_model.errors import InputError
-from .settings_repair import CONTROL_CHARACTER, Rewriter, snake_case
-from .text import UNDECODED, error_at, read_blocks
+from ...golden_model.errors import InputError
+from ..traffic.readers.text import UNDECODED, error_at, read_blocks
+from .repair import CONTROL_CHARACTER, Rewriter, snake_case
 
 _MAX_CHARACTERS = 1_000_000
 

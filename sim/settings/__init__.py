@@ -1,0 +1,1 @@
+"""The settings of a run: `Config`, the files that hold it, and its units."""
