@@ -7,8 +7,9 @@ from typing import Annotated, Any
 from typer import Option
 
 from ..golden_model.errors import InputError
+from ..golden_model.registry import SCHEDULERS
 from ..golden_model.topology import TOPOLOGIES
-from ..sim.control.registry import BACKENDS, SCHEDULERS
+from ..sim.control import BACKENDS
 
 
 def _option(metavar: str, text: str) -> Any:

@@ -8,7 +8,7 @@ from ..golden_model.arrays import NOBODY
 from ..golden_model.grant import knock_out, make_grants, rank_request
 from ..golden_model.message import EPOCH_BITS
 from ..golden_model.params import Params
-from ..golden_model.scheduler import new_tors, select
+from ..golden_model.scheduler import new_tor
 from ..hdl.timetable import FIRST_GRANT_CYCLES, NEXT_GRANT_CYCLES
 from .kit import stimulus
 from .kit.bench import Bench
@@ -42,7 +42,7 @@ class GrantBench(Bench):
     async def reset(self) -> None:
         self.cover([("reset while busy", self._expected)])
         await self.pulse_reset()
-        self._state = select(new_tors(self.params, 0, range(1)), 0)
+        self._state = new_tor(self.params, 0, 0)
         self._received.clear()
         self._expected.clear()
 

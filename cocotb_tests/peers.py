@@ -61,10 +61,10 @@ class Peers:
         ]
         advert_bits = params.advertised_slots
         return Message(
-            src,
-            bench.model.due_epoch % (1 << EPOCH_BITS),
-            weight if self.weight is None else self.weight,
-            free,
+            src=src,
+            epoch=bench.model.due_epoch % (1 << EPOCH_BITS),
+            weight=weight if self.weight is None else self.weight,
+            free=free,
             granted=tuple(int(slot is not None) for slot in slots),
             slot=tuple(slot or 0 for slot in slots),
             advert=tuple(advert_bits and stimulus.free_bits(random, advert_bits) for _ in free),
@@ -98,6 +98,6 @@ class Peers:
             src = random.choice((bench.tor, *range(params.tors, 1 << params.id_bits)))
             headers.append((src, random.choice((message.epoch, stale))))
         return [
-            unpack(params, random.getrandbits(message_bits(params)))._replace(src=src, epoch=epoch)
+            unpack(params, random.getrandbits(message_bits(params))).replace(src=src, epoch=epoch)
             for src, epoch in headers
         ]

@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..golden_model.arrays import NOBODY
+from ..golden_model.endpoint import Inputs
 from ..golden_model.generator import RANDOM_BITS, next_random
 from ..golden_model.params import WEIGHT_UNIT_BITS, Params
-from ..golden_model.sampler import advert_words, make_requests, receive_adverts
-from ..golden_model.scheduler import new_tors, select
+from ..golden_model.sampler import make_requests
+from ..golden_model.scheduler import new_tor
 from ..hdl.timetable import sampler_latency, sampler_startup
 from .kit import stimulus
 from .kit.bench import Bench
-from .kit.corners import draw_corners, reached_by_draw
+from .kit.corners import draw_corners, heard_adverts, reached_by_draw
 from .kit.job import Job
 from .kit.stimulus import LONGEST_QUEUE, QueueUpdate
 from .kit.streams import Source
@@ -64,8 +65,8 @@ class SamplerBench(Bench):
         seed = self.random.getrandbits(32)
         self.dut.tor_id.value, self.dut.seed.value = self.tor, seed
         await self.pulse_reset()
-        self._state = select(new_tors(self.params, seed, range(self.tor, self.tor + 1)), 0)
-        self._voq_bytes = np.zeros(self.params.tors, np.int64)
+        self._state = new_tor(self.params, self.tor, seed)
+        self._inputs = Inputs(self.params, self.tor)
         self.booked = [0] * self.params.tors
         """[dst] Counting the bookings that still wait at the port."""
         self._expected = []
@@ -108,12 +109,13 @@ class SamplerBench(Bench):
                 self._expected = []
         update = self.accepted(self.queue, is_ready and not self._booking.is_offering)
         if update and update.dst < self.params.tors:
-            self._voq_bytes[update.dst] = update.voq_bytes
+            self._inputs.voq_bytes[update.dst] = update.voq_bytes
         if booking := self.accepted(self._booking, is_ready):
             self._state.sampler.booked[booking.dst] += booking.slots
             self.cover([("a booking holds up a queue update", self.queue.is_offering)])
         if self._advert is not None and (advert := self.accepted(self._advert, is_ready)):
-            receive_adverts(self._state.sampler, advert.src, advert_words(advert.free))
+            self._inputs.notices["advert"][advert.src] = advert.free
+            self._inputs.has_heard[advert.src] = True
         if free := self.accepted(self._start, is_ready):
             self.cover([("a queue update in the cycle of start", update)])
             self.cover([("a booking in the cycle of start", booking)])
@@ -122,11 +124,9 @@ class SamplerBench(Bench):
     def _draw(self, free: Sequence[int]) -> None:
         params, state, sampler = self.params, self._state, self._state.sampler
         state.requests.free[:] = free
-        adverts, waiting = sampler.adverts.copy(), np.flatnonzero(self._voq_bytes)
-        make_requests(params.rules, sampler, self.tor, self._voq_bytes, waiting, state.requests)
-        self.cover(
-            reached_by_draw(params, state, self.tor, self._voq_bytes, sampler.booked, adverts)
-        )
+        adverts, voq_bytes = heard_adverts(self._inputs), self._inputs.voq_bytes
+        make_requests(params.rules, sampler, self._inputs.take_view(epoch=0), state.requests)
+        self.cover(reached_by_draw(params, state, self.tor, voq_bytes, sampler.booked, adverts))
         for plane in range(params.planes):
             dst, weight, slots = (int(column[plane]) for column in state.requests)
             asks = dst != NOBODY

@@ -238,7 +238,7 @@ class SchedulerBench(Bench):
 
     def _begin_epoch(self, strobe: Strobe) -> None:
         params, state = self.params, self.model.state
-        booked, adverts = state.sampler.booked.copy(), state.sampler.adverts.copy()
+        booked, adverts = state.sampler.booked.copy(), corners.heard_adverts(self.model.inputs)
         self.cover(self._reached_by_strobe(strobe))
         self._matching = self.model.begin_epoch(*strobe)
         self.cover(
@@ -257,12 +257,12 @@ class SchedulerBench(Bench):
         if self.epoch is None:
             return
         state, asks = self.model.state, any(any(request.free) for request in self._heard)
-        peers = state.sending.window[:, strobe.epoch % state.sending.window.shape[1]]
+        peers = state.input_window[:, strobe.epoch % state.input_window.shape[1]]
         is_masked = strobe.ports_up >> np.arange(self.params.planes) & 1 == 0
         yield "the epoch number wraps around", asks and strobe.epoch % (1 << EPOCH_BITS) == 0
         yield "a message is lost", len(self._heard) < self.params.tors - 1
         yield "a masked port has a booking", (is_masked & (peers != NOBODY)).any()
-        yield "a restart blocks a slot", asks and BLOCKED in state.hearing.window
+        yield "a restart blocks a slot", asks and BLOCKED in state.output_window
 
     def _strobe_word(self, strobe: Strobe) -> int:
         number = Field("number", EPOCH_BITS, strobe.epoch)

@@ -200,7 +200,7 @@ async def reset_sweep(bench: SchedulerBench) -> None:
                 await bench.idle(cycle - 1)
             due_epoch = bench.next_epoch - params.delay_epochs
             await bench.reset(cold_start=cold_start)
-            bench.rx.send(each._replace(epoch=due_epoch) for each in busy.messages(bench)[:1])
+            bench.rx.send(each.replace(epoch=due_epoch) for each in busy.messages(bench)[:1])
     await run(bench, 3, busy)
 
 
@@ -272,7 +272,7 @@ async def bad_messages(bench: SchedulerBench) -> None:
         await run(bench, 4, peers)
     await run(bench, 4, overlap=3)
     message = FRIENDLY.messages(bench)[0]
-    bench.rx.send(message._replace(epoch=message.epoch ^ 1 << bit) for bit in range(EPOCH_BITS))
+    bench.rx.send(message.replace(epoch=message.epoch ^ 1 << bit) for bit in range(EPOCH_BITS))
 
 
 async def bad_grants(bench: SchedulerBench) -> None:
@@ -304,10 +304,10 @@ async def _cause_faults(bench: SchedulerBench, count: int) -> None:
     while refusals < count:
         await bench.strobe()
         messages = SILENT.messages(bench)[: -(-count // planes)]
-        bench.rx.send(message._replace(granted=(1,) * planes) for message in messages)
+        bench.rx.send(message.replace(granted=(1,) * planes) for message in messages)
         refusals += len(messages) * planes
     repeated = messages[0]
-    malformed, late = repeated._replace(src=bench.tor), repeated._replace(epoch=repeated.epoch ^ 1)
+    malformed, late = repeated.replace(src=bench.tor), repeated.replace(epoch=repeated.epoch ^ 1)
     bench.rx.send([repeated, malformed, late] * count)
 
 
@@ -378,7 +378,7 @@ async def hadoop(bench: SchedulerBench) -> None:
         known = recorded.voq_bytes
         bench.next_epoch = recorded.number
         await bench.strobe()
-        if (send_to := tuple(bench.model.state.sending.peer.tolist())) != recorded.send_to:
+        if (send_to := tuple(bench.model.state.send_to.tolist())) != recorded.send_to:
             raise bench.mismatch(f"send_to is {send_to}, and {recorded.send_to} in the network")
         on_the_wire.append(recorded.heard)
         bench.rx.send(on_the_wire.popleft())

@@ -1,6 +1,10 @@
-"""What the model's arrays have in common."""
+"""What the model's arrays have in common.
 
-from typing import Any
+The simulator compiles the model's functions. They allocate nothing, and use no negative index.
+"""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,18 +12,51 @@ from numpy.typing import NDArray
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Records = NDArray[Any]
+State = TypeVar("State")
 
 NOBODY = -1
-"""In place of a ToR id."""
+"""Stands in place of a ToR's id."""
 
 
-def unsigned(index: int) -> int:
-    """For an index below 2¹⁵. Compiled code then need not ask whether it counts from the end."""
-    return int(index) & 0x7FFF
+def nobody(*shape: int) -> Ints:
+    """An array of ToR ids that names no ToR yet."""
+    return np.full(shape, NOBODY, np.int16)
 
 
 def shift_through(line: Ints, value: int) -> int:
-    """A delay line: `value` goes in, and the oldest entry comes out."""
+    """Put `value` into a delay line, and return the oldest entry, which drops out."""
     for age in range(len(line)):
         value, line[age] = int(line[age]), value
     return value
+
+
+def count_until(rising: Ints, value: int) -> int:
+    """How many entries of a sorted array are at most `value`, by binary search."""
+    below, left = 0, len(rising)
+    while left > 1:
+        half = left >> 1
+        below += half if rising[below + half - 1] <= value else 0
+        left -= half
+    return below + int(left == 1 and rising[below] <= value)
+
+
+def stack(states: Sequence[Any]) -> Any:
+    """Join the states of all ToRs into one named tuple, whose arrays gain the ToR as a first axis.
+
+    A named tuple with `is_shared = True` keeps nothing between calls, so one copy serves all.
+    """
+    first = states[0]
+    if not isinstance(first, tuple):
+        return np.stack(states)
+    if hasattr(first, "is_shared"):
+        return first
+    return type(first)(*(stack(members) for members in zip(*states, strict=True)))
+
+
+def select(stacked: State, tor: int) -> State:
+    """A view of one ToR's part of what `stack` made. A plain list of states works too."""
+    if not isinstance(stacked, tuple):
+        return stacked[tor]  # type: ignore[index]
+    if hasattr(stacked, "is_shared"):
+        return stacked
+    return type(stacked)(*[select(member, tor) for member in stacked])

@@ -1,14 +1,26 @@
 """Sets of ToRs as rows of 32-bit words, and the round-robin arbiter that the baselines use."""
 
-from .arrays import NOBODY, Ints
+import numpy as np
+
+from .arrays import NOBODY, Bools, Ints
 
 
 def lowest_set_bit(word: int) -> int:
+    """The word must not be zero."""
     return (word & -word).bit_length() - 1
 
 
-def words_for(members: int) -> int:
-    return (members + 31) >> 5
+def new_sets(*shape: int) -> Ints:
+    """An array of empty sets. The last of `shape` is the number of possible members."""
+    return np.zeros((*shape[:-1], (shape[-1] + 31) >> 5), np.uint32)
+
+
+def sets_of(is_member: Bools) -> Ints:
+    """An array of sets, from an array whose last axis says of each ToR whether it is a member."""
+    sets = new_sets(*is_member.shape)
+    packed = np.packbits(is_member, axis=-1, bitorder="little")
+    sets.view(np.uint8)[..., : packed.shape[-1]] = packed
+    return sets
 
 
 def set_member(words: Ints, member: int, present: bool) -> None:

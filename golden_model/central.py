@@ -5,89 +5,95 @@ planes that both its ends have free, until its backlog is covered.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import NOBODY, Ints
+from .arrays import NOBODY, Ints, nobody
 from .bits import lowest_set_bit
-from .params import Params
+from .declaration import Backlogs, Central, Scheduler
+from .network import Network
 
 LONGEST_BYTES = 1 << 41
 """Longer queues rank as if they were this long, so that a rank and two ids fit in one word."""
+WORTHWHILE_BYTES = 8_000
+"""A shorter queue would leave most of its slot empty."""
 _ID_BITS = 10
 _ID_MASK = (1 << _ID_BITS) - 1
 
 
-class Sight(NamedTuple):
-    """What the scheduler is shown of each ToR, one row each."""
-
-    voq_bytes: Ints
-    waiting: Ints
-    """Lists the destinations with a queue."""
-    waiting_count: Ints
-    ports: Ints
-    """[tor, tor] Bit p is set if the ToR takes its own port on plane p to work."""
-
-    @classmethod
-    def of(cls, network: Any) -> Self:
-        return cls(*(getattr(network, name) for name in cls._fields))
-
-
-class Central(NamedTuple):
+class State(NamedTuple):
     threshold_bytes: int
     slot_bytes: int
-    sight: Sight
     joining: Ints
     """[src, dst] Bit p is set if plane p joins them."""
     keys: Ints
-    """[2, pair] Scratch: a VOQ's rank, source and destination in one word."""
-    can_send: Ints
-    """[tor] Its free planes, like the next."""
-    can_receive: Ints
+    """Two rows for sorting. A key holds a VOQ's rank, its source, and its number there."""
+    free_inputs: Ints
+    """[tor] Bit p is set while the ToR can still send on plane p."""
+    free_outputs: Ints
+    """[tor] Bit p is set while the ToR can still receive on plane p."""
     send_to: Ints
 
 
-def new_central(params: Params, sight: Sight) -> Central:
-    tors, planes = params.tors, params.planes
+def new_state(network: Network, seed: int) -> State:
+    tors = network.tors
     joining = np.zeros((tors, tors), np.uint32)
-    for src, spans in enumerate(params.wiring.reach(range(tors)).tolist()):
+    for src, spans in enumerate(network.wiring.reach().tolist()):
         for plane, (first, end) in enumerate(spans):
             joining[src, first:end] |= 1 << plane
-    return Central(
-        params.threshold_bytes,
-        params.slot_bytes,
-        sight,
+    return State(
+        network.threshold_bytes,
+        network.slot_bytes,
         joining,
         keys=np.zeros((2, tors**2), np.int64),
-        can_send=np.zeros(tors, np.int64),
-        can_receive=np.zeros(tors, np.int64),
-        send_to=np.full((tors, planes), NOBODY, np.int16),
+        free_inputs=np.zeros(tors, np.int64),
+        free_outputs=np.zeros(tors, np.int64),
+        send_to=nobody(tors, network.planes),
     )
 
 
-def match(state: Central, rank: Callable[[int], int]) -> None:
+def longest_first(voq_bytes: int) -> int:
+    return -voq_bytes
+
+
+def shortest_first(voq_bytes: int) -> int:
+    """The queues that are not worthwhile come last, the longest of them first."""
+    return voq_bytes if voq_bytes >= WORTHWHILE_BYTES else 2 * LONGEST_BYTES - voq_bytes
+
+
+def match_longest(state: State, epoch: int, backlogs: Backlogs, ports: Ints) -> None:
+    match(state, backlogs, ports, longest_first)
+
+
+def match_shortest(state: State, epoch: int, backlogs: Backlogs, ports: Ints) -> None:
+    match(state, backlogs, ports, shortest_first)
+
+
+def match(state: State, backlogs: Backlogs, ports: Ints, rank: Callable[[int], int]) -> None:
     """Fill `send_to`. The lowest `rank(voq_bytes)` goes first; of equals, the lowest ids."""
-    sight, count = state.sight, 0
+    count = 0
     state.send_to.fill(NOBODY)
     for src in range(len(state.send_to)):
-        state.can_send[src] = state.can_receive[src] = sight.ports[src, src]
-        for dst in sight.waiting[src, : sight.waiting_count[src]]:
-            voq_bytes = min(int(sight.voq_bytes[src, dst]), LONGEST_BYTES)
-            state.keys[0, count] = (rank(voq_bytes) << _ID_BITS | src) << _ID_BITS | int(dst)
-            count += int(voq_bytes > state.threshold_bytes)
+        state.free_inputs[src] = state.free_outputs[src] = ports[src, src]
+        for number in range(backlogs.end[src] - backlogs.first[src]):
+            voq_bytes = min(int(backlogs.voq_bytes[backlogs.first[src] + number]), LONGEST_BYTES)
+            if voq_bytes > state.threshold_bytes:
+                state.keys[0, count] = (rank(voq_bytes) << _ID_BITS | src) << _ID_BITS | number
+                count += 1
     for key in state.keys[sort_keys(state.keys, count), :count]:
-        cover(state, int(key) >> _ID_BITS & _ID_MASK, int(key) & _ID_MASK)
+        src = int(key) >> _ID_BITS & _ID_MASK
+        entry = backlogs.first[src] + (int(key) & _ID_MASK)
+        cover(state, src, int(backlogs.dsts[entry]), int(backlogs.voq_bytes[entry]))
 
 
-def cover(state: Central, src: int, dst: int) -> None:
-    free = int(state.can_send[src]) & int(state.can_receive[dst]) & int(state.joining[src, dst])
-    uncovered_bytes = int(state.sight.voq_bytes[src, dst]) if free else 0
+def cover(state: State, src: int, dst: int, uncovered_bytes: int) -> None:
+    free = int(state.free_inputs[src]) & int(state.free_outputs[dst]) & int(state.joining[src, dst])
     while free and uncovered_bytes > 0:
         plane = lowest_set_bit(free)
         state.send_to[src, plane] = dst
-        state.can_send[src] ^= 1 << plane
-        state.can_receive[dst] ^= 1 << plane
+        state.free_inputs[src] ^= 1 << plane
+        state.free_outputs[dst] ^= 1 << plane
         free ^= 1 << plane
         uncovered_bytes -= state.slot_bytes
 
@@ -106,3 +112,7 @@ def sort_keys(rows: Ints, count: int) -> int:
                 left, right = left + int(takes_left), right + int(not takes_left)
         row, width = 1 - row, 2 * width
     return row
+
+
+LONGEST_FIRST = Scheduler(Network, Central(new_state, match_longest))
+SHORTEST_FIRST = Scheduler(Network, Central(new_state, match_shortest))

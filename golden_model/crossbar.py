@@ -9,7 +9,7 @@ from typing import NamedTuple
 from .arrays import NOBODY, Ints
 from .bits import round_robin, set_member
 from .grant import Grants, Shortlist, knock_out, make_grants, rank_request
-from .sampler import accumulate, draw
+from .sampler import draw
 
 
 class SwQps(NamedTuple):
@@ -20,7 +20,7 @@ class SwQps(NamedTuple):
     generators: Ints
     input_free: Ints
     output_free: Ints
-    cumulative: Ints
+    running_sums: Ints
     shortlist: Shortlist
     grants: Grants
 
@@ -34,15 +34,19 @@ class Islip(NamedTuple):
     requesters: Ints
     granters: Ints
     unmatched_inputs: Ints
-    """One set for the switch."""
+    """The set of inputs that are not matched yet."""
     output_matched: Ints
 
 
 def sw_qps_slot(state: SwQps, slot: int, waiting: Ints) -> int:
     ports = len(waiting)
     for src in range(ports):
-        if accumulate(waiting[src], state.cumulative):
-            dst = draw(state.generators[src], state.cumulative)
+        total = 0
+        for dst in range(ports):
+            total += int(waiting[src, dst])
+            state.running_sums[dst] = total
+        if total:
+            dst = draw(state.generators[src], state.running_sums)
             rank = rank_request(state.id_bits, slot, src, int(waiting[src, dst]))
             knock_out(state.shortlist, dst, rank, src, int(state.input_free[src]))
     for dst in range(ports):

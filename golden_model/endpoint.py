@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from . import scheduler
+from .declaration import View
 from .message import EPOCH_BITS, Message
+from .network import Network
 from .params import Params
-from .sampler import advert_words, receive_adverts
+from .parts import join_parts, new_notices, new_outbox, split_message
 from .window import block_old_slots
 
 
@@ -31,21 +33,23 @@ class Faults:
     deadline_missed: bool = False
 
 
-def outgoing_message(
-    params: Params, state: scheduler.Tor, tor: int, epoch: int, dst: int
-) -> Message:
-    """All that `tor` has to say to `dst` in `epoch`."""
-    asks = state.requests.dst == dst
-    answers = state.grants.src == dst
-    return Message(
-        src=tor,
-        epoch=epoch % (1 << EPOCH_BITS),
-        weight=int((state.requests.weight * asks).max()),
-        free=tuple((state.requests.free * asks).tolist()),
-        granted=tuple(answers.sum(axis=1).tolist()),
-        slot=tuple((state.grants.slot * answers).sum(axis=1).tolist()),
-        advert=tuple(state.advert.tolist()),
-    )
+class Inputs:
+    """What one ToR has been told since its last epoch began, from which it gets its `View`."""
+
+    def __init__(self, network: Network, tor: int) -> None:
+        self._tor = tor
+        self.voq_bytes = np.zeros(network.tors, np.int64)
+        self.notices = new_notices(network, network.tors)
+        self.has_heard = np.zeros(network.tors, bool)
+
+    def take_view(self, epoch: int, ports_up: int = -1) -> View:
+        """The notices count for this epoch alone. The ToR has no VOQ for itself."""
+        dsts = np.flatnonzero(self.voq_bytes)
+        dsts = dsts[dsts != self._tor]
+        has_heard, self.has_heard = self.has_heard, np.zeros_like(self.has_heard)
+        # The core knows only of its own ports.
+        links = np.full(len(has_heard), ports_up), np.zeros_like(has_heard)
+        return View(self._tor, epoch, dsts, self.voq_bytes[dsts], *links, self.notices, has_heard)
 
 
 class Endpoint:
@@ -58,39 +62,35 @@ class Endpoint:
     def __init__(self, params: Params, tor: int, seed: int, *, cold_start: bool = True) -> None:
         self.params = params
         self.tor = tor
-        self.state = scheduler.select(scheduler.new_tors(params, seed, range(tor, tor + 1)), 0)
+        self.state = scheduler.new_tor(params, tor, seed)
+        self.inputs = Inputs(params, tor)
         self.faults = Faults()
         self.epoch: int | None = None
         self.outgoing: deque[tuple[int, Message]] = deque()
         """(dst, message) in predefined-phase order. The caller takes them from the left."""
         self._order = params.wiring.predefined_order(tor)
         self._cold_start = cold_start
-        self._voq_bytes = np.zeros(params.tors, np.int64)
-        self._heard: set[int] = set()
 
     def set_queue(self, dst: int, voq_bytes: int) -> None:
         if dst < self.params.tors:
-            self._voq_bytes[dst] = voq_bytes
+            self.inputs.voq_bytes[dst] = voq_bytes
 
     def begin_epoch(self, epoch: int, ports_up: int = -1) -> Matching:
         """The epoch strobe. `epoch` counts up by one, and may jump only while the ToR is idle."""
-        params, state = self.params, self.state
+        params, state, outbox = self.params, self.state, new_outbox(self.params, self.tor)
         if self.outgoing:
             self.faults.deadline_missed = True
         if self.epoch is None and not self._cold_start:
-            for window in state.hearing.window:
+            for window in state.output_window:
                 block_old_slots(params.rules, window, epoch)
         self.epoch = epoch
-        self._heard.clear()
-        queues = self._voq_bytes, np.flatnonzero(self._voq_bytes)
-        scheduler.begin_epoch(params.rules, state, self.tor, epoch, *queues, ports_up)
-        for dst in self._order:
-            self.outgoing.append((dst, outgoing_message(params, state, self.tor, epoch, dst)))
-        return Matching(tuple(state.sending.peer.tolist()), tuple(state.hearing.peer.tolist()))
+        scheduler.begin_epoch(params.rules, state, self.inputs.take_view(epoch, ports_up), outbox)
+        self.outgoing.extend((dst, join_parts(params, outbox, epoch, dst)) for dst in self._order)
+        return Matching(tuple(state.send_to.tolist()), tuple(state.hear_from.tolist()))
 
     @property
     def due_epoch(self) -> int:
-        """That whose messages count for the next strobe. The link must hold early ones back."""
+        """The epoch whose messages count for the next strobe. The link must hold later ones."""
         return (self.epoch or 0) + 1 - self.params.delay_epochs
 
     def receive(self, message: Message) -> None:
@@ -98,20 +98,15 @@ class Endpoint:
             self.faults.malformed += 1
         elif self.epoch is None or message.epoch != self.due_epoch % (1 << EPOCH_BITS):
             self.faults.late += 1
-        elif message.src in self._heard:
+        elif self.inputs.has_heard[message.src]:
             self.faults.repeated += 1
         else:
-            self._heard.add(message.src)
-            self._accept(message, self.due_epoch)
+            self._accept(message)
 
-    def _accept(self, message: Message, epoch: int) -> None:
-        rules, state, src = self.params.rules, self.state, message.src
-        for plane in range(rules.planes):
-            if free := message.free[plane]:
-                scheduler.receive_request(rules, state, epoch, plane, src, message.weight, free)
-            if message.granted[plane] and not scheduler.receive_grant(
-                rules, state, epoch, plane, src, message.slot[plane]
-            ):
-                self.faults.refused_grants += 1
-        if rules.advert_slots:
-            receive_adverts(state.sampler, src, advert_words(message.advert))
+    def _accept(self, message: Message) -> None:
+        parts, self.inputs.notices[message.src] = split_message(self.params, message, self.tor)
+        self.inputs.has_heard[message.src] = True
+        self.state.counts[scheduler.REFUSED_GRANTS] = 0
+        for part in parts:
+            scheduler.receive(self.params.rules, self.state, self.due_epoch, part)
+        self.faults.refused_grants += int(self.state.counts[scheduler.REFUSED_GRANTS])

@@ -1,5 +1,9 @@
 """Each ToR's random generator: xoshiro128++ (Blackman and Vigna), which needs no multiplier."""
 
+from typing import Any
+
+import numpy as np
+
 from .arrays import Ints
 
 RANDOM_BITS = 32
@@ -26,10 +30,11 @@ def next_random(state: Ints) -> int:
     return (rotate_left((a + d) & WORD_MASK, 7) + a) & WORD_MASK
 
 
-def seed_generator(state: Ints, seed: int, tor: int) -> None:
-    state[:] = (seed, tor, *SEED_CONSTANTS)
+def new_generator(seed: int, tor: int) -> Ints:
+    state: Any = [seed, tor, *SEED_CONSTANTS]
     for _ in range(WARM_UP_STEPS):
         next_random(state)
+    return np.array(state, np.int64)
 
 
 def random_below(state: Ints, bound: int) -> int:

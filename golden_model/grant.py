@@ -2,10 +2,13 @@
 
 from typing import NamedTuple
 
-from .arrays import NOBODY, Ints
+import numpy as np
+
+from .arrays import NOBODY, Ints, nobody
+from .bits import lowest_set_bit
 
 VACANT = -1
-"""The rank of a place on the shortlist that no request holds. It has no free slots."""
+"""The rank of a place on the shortlist that no request holds."""
 
 
 class Shortlist(NamedTuple):
@@ -17,10 +20,19 @@ class Shortlist(NamedTuple):
 
 
 class Grants(NamedTuple):
-    """[plane, place] The answers to a shortlist."""
+    """[plane, place] The answers to a shortlist. A `slot` counts only where there is a `src`."""
 
     src: Ints
     slot: Ints
+
+
+def new_shortlist(planes: int, places: int) -> Shortlist:
+    ranks = np.full((planes, places), VACANT, np.int64)
+    return Shortlist(ranks, nobody(planes, places), np.zeros((planes, places), np.uint32))
+
+
+def new_grants(planes: int, places: int) -> Grants:
+    return Grants(nobody(planes, places), np.zeros((planes, places), np.int16))
 
 
 def rank_request(id_bits: int, epoch: int, src: int, weight: int) -> int:
@@ -32,22 +44,19 @@ def knock_out(shortlist: Shortlist, plane: int, rank: int, src: int, free: int) 
     """Put a request in its place on the shortlist. The lightest falls off the end."""
     ranks, srcs, frees = shortlist.rank[plane], shortlist.src[plane], shortlist.free[plane]
     for place in range(len(ranks)):
-        held_rank, held_src, held_free = int(ranks[place]), int(srcs[place]), int(frees[place])
-        wins = rank > held_rank
-        ranks[place], rank = max(rank, held_rank), min(rank, held_rank)
-        srcs[place], src = (src, held_src) if wins else (held_src, src)
-        frees[place], free = (free, held_free) if wins else (held_free, free)
+        if rank > ranks[place]:
+            ranks[place], rank = rank, int(ranks[place])
+            srcs[place], src = src, int(srcs[place])
+            frees[place], free = free, int(frees[place])
 
 
 def make_grants(shortlist: Shortlist, plane: int, output_free: int, grants: Grants) -> None:
     """Give each request, heaviest first, its earliest common slot, and empty the shortlist."""
     for place in range(shortlist.rank.shape[1]):
-        src, common = (
-            int(shortlist.src[plane, place]),
-            int(shortlist.free[plane, place]) & output_free,
-        )
-        earliest = common & -common
-        grants.src[plane, place] = src if earliest else NOBODY
-        grants.slot[plane, place] = (earliest >> 1).bit_length()
-        output_free ^= earliest
+        common = int(shortlist.free[plane, place]) & output_free
+        grants.src[plane, place] = NOBODY
+        if common:
+            slot = lowest_set_bit(common)
+            grants.src[plane, place], grants.slot[plane, place] = shortlist.src[plane, place], slot
+            output_free &= ~(1 << slot)
         shortlist.rank[plane, place], shortlist.free[plane, place] = VACANT, 0

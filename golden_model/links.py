@@ -9,10 +9,10 @@ import numpy as np
 
 from .arrays import Ints
 from .message import EPOCH_BITS
-from .params import Params
+from .network import Network
 
 PATIENCE = 24
-"""So many messages must be missed in a row. At a loss of 20%, that is a chance of 2 in 10¹⁷."""
+"""A port is given up after so many misses in a row. A loss of 20% does that 2 times in 10¹⁷."""
 
 EPOCH_MASK = (1 << EPOCH_BITS) - 1
 ROTATION_SHIFTS = ((2, 5), (6, 4), (5, 5), (2, EPOCH_BITS))
@@ -27,63 +27,49 @@ class LinkRules(NamedTuple):
 
 
 class Links(NamedTuple):
+    """One ToR's state. Its first three members never change."""
+
     plane_to: Ints
-    """[peer] The plane of the message to it, before rotation. Constant, like the next two."""
+    """[peer] The plane of the message to the peer, before rotation."""
     plane_from: Ints
+    """[peer] The plane of the message from the peer, before rotation."""
     senders: Ints
     """[plane] How many messages arrive in an epoch, by their plane before rotation."""
     age: Ints
-    """[1] Epochs since the start, up to a round trip."""
+    """[1] The epochs since the start, counted up to a round trip."""
     heard: Ints
-    """[plane] Whether a header has arrived since the last strobe."""
+    """[plane] Whether a header has arrived on the plane since the last strobe."""
     reached: Ints
-    """[plane] Whether one of those says that a header sent on this plane arrived."""
+    """[plane] Whether a peer has reported that a header sent on this plane arrived."""
     missed: Ints
-    """[plane] How many of those say that one did not."""
+    """[plane] How many peers have reported that a header sent on this plane did not arrive."""
     rx_misses: Ints
-    """[plane] Messages missed in a row, up to PATIENCE, like the next two."""
+    """[plane] How many messages in a row the receiver has missed, up to PATIENCE."""
     tx_misses: Ints
+    """[plane] How many of the transmitter's messages in a row the peers missed, up to PATIENCE."""
     silence: Ints
-    """[peer] 1 after a strobe before which its header came."""
+    """[peer] How many strobes there have been since the peer's last header, up to PATIENCE + 1."""
     ports: Ints
-    """[peer] The ports that it last called working. The ToR's own entry is its own view."""
+    """[peer] The ports that the peer last called working. The ToR's own entry is its own view."""
 
 
-def link_rules(params: Params) -> LinkRules:
-    return LinkRules(params.tors, params.planes, params.delay_epochs, params.rotates)
+def link_rules(network: Network) -> LinkRules:
+    return LinkRules(network.tors, network.planes, network.delay_epochs, network.rotates)
 
 
-def new_links(params: Params, ids: range) -> Links:
-    """The ToRs `ids`, stacked along a first axis. At first they take every port to work."""
-    tors, planes = params.tors, params.planes
-    plane_of = params.wiring.links()[1].astype(np.int8)
-    senders = [np.bincount(np.delete(plane_of[:, tor], tor), minlength=planes) for tor in ids]
+def new_links(network: Network, tor: int) -> Links:
+    """At first a ToR takes every port to work."""
+    tors, planes, peers = network.tors, network.planes, np.arange(network.tors)
+    plane_from = network.wiring.link(peers, tor)[1].astype(np.int8)
     per_plane = ("heard", "reached", "missed", "rx_misses", "tx_misses")
     return Links(
-        plane_to=plane_of[ids],
-        plane_from=plane_of.T[ids].copy(),
-        senders=np.array(senders, np.int16),
-        age=np.zeros((len(ids), 1), np.int32),
-        **{name: np.zeros((len(ids), planes), np.int16) for name in per_plane},
-        silence=np.ones((len(ids), tors), np.uint8),
-        ports=np.full((len(ids), tors), (1 << planes) - 1),
-    )
-
-
-def select(tors: Links, index: int) -> Links:
-    """A view of one ToR's state."""
-    return Links(
-        tors.plane_to[index],
-        tors.plane_from[index],
-        tors.senders[index],
-        tors.age[index],
-        tors.heard[index],
-        tors.reached[index],
-        tors.missed[index],
-        tors.rx_misses[index],
-        tors.tx_misses[index],
-        tors.silence[index],
-        tors.ports[index],
+        plane_to=network.wiring.link(tor, peers)[1].astype(np.int8),
+        plane_from=plane_from,
+        senders=np.bincount(np.delete(plane_from, tor), minlength=planes).astype(np.int16),
+        age=np.zeros(1, np.int32),
+        **{name: np.zeros(planes, np.int16) for name in per_plane},
+        silence=np.ones(tors, np.uint8),
+        ports=np.full(tors, (1 << planes) - 1),
     )
 
 
@@ -119,7 +105,7 @@ def receive_header(
 
 
 def judge(rules: LinkRules, state: Links, tor: int, epoch: int) -> None:
-    """At the strobe: weigh the headers that were due. One that got through clears its port."""
+    """At the strobe, decide which of the ToR's ports work. One header that got through is proof."""
     # Until a round trip is over, peers rightly say that they missed this ToR.
     has_settled = state.age[0] == 2 * rules.delay_epochs
     state.age[0] += int(not has_settled)
@@ -139,12 +125,12 @@ def judge(rules: LinkRules, state: Links, tor: int, epoch: int) -> None:
 
 
 def has_missed(state: Links, peer: int) -> bool:
-    """For the header to `peer`, after `judge`."""
+    """Whether the header that was due from `peer` did not come. Ask after `judge`."""
     return bool(state.silence[peer] > 1)
 
 
 def is_silent(state: Links, peer: int) -> bool:
-    """A ToR that has failed as a whole cannot say so."""
+    """Whether `peer` is taken to have failed as a whole, which it could not report itself."""
     return bool(state.silence[peer] > PATIENCE)
 
 

@@ -1,71 +1,71 @@
-"""The control message that each ToR sends to each other ToR in each epoch."""
+"""The control message that each ToR sends to each other ToR in each epoch.
 
-from typing import NamedTuple, Protocol
+A scheduler describes its message once, as a tuple of `Field`. The packing here, the RTL's layout,
+the export's macros and the simulator's wire all follow from that description.
+"""
+
+from types import SimpleNamespace
+from typing import Any, NamedTuple, Protocol
 
 EPOCH_BITS = 12
 """Width of the epoch number on the wire, where it wraps around."""
 
 
-class Sizes(Protocol):
-    """What the layout needs of `Params`, which in turn needs the message's length."""
+class Field(NamedTuple):
+    name: str
+    bits: int
+    per_plane: bool = False
+    """The field stands once for each plane, plane 0 first."""
+    to_all: bool = False
+    """The sender tells every ToR the same in it. Such a field must be per plane."""
+
+
+class Described(Protocol):
+    """What the layout needs of a `Network`, which in turn needs the message's length."""
 
     @property
     def planes(self) -> int: ...
     @property
     def id_bits(self) -> int: ...
     @property
-    def weight_bits(self) -> int: ...
-    @property
-    def request_slots(self) -> int: ...
-    @property
-    def advertised_slots(self) -> int: ...
+    def message(self) -> tuple[Field, ...]: ...
 
 
-class Message(NamedTuple):
-    """Tuples have one entry per plane. What is not in use is zero."""
+class Message(SimpleNamespace):
+    """An attribute for each field: a number, or a tuple with one for each plane.
 
-    src: int
-    epoch: int
-    weight: int
-    free: tuple[int, ...]
-    """The request. Its newest slot is always free, so zero means that there is no request."""
-    granted: tuple[int, ...]
-    slot: tuple[int, ...]
-    """The granted slot, as an index into the `free` bits of the request that it answers."""
-    advert: tuple[int, ...]
-    """The sender's free slots as an output, as the receiver's next request will count them."""
+    A field that is left out counts as zero, which always means that it says nothing.
+    """
+
+    def replace(self, **changes: Any) -> "Message":
+        return Message(**vars(self) | changes)
 
 
-class Field(NamedTuple):
-    name: str
-    bits: int
-    per_plane: bool
+def message_fields(network: Described) -> tuple[Field, ...]:
+    """The layout from bit 0 up. Every scheduler's message begins with its sender and its epoch."""
+    return Field("src", network.id_bits), Field("epoch", EPOCH_BITS), *network.message
 
 
-def message_fields(params: Sizes) -> tuple[Field, ...]:
-    """The layout from bit 0 up. A per-plane field stands once for each plane, plane 0 first."""
-    return (
-        Field("src", params.id_bits, False),
-        Field("epoch", EPOCH_BITS, False),
-        Field("weight", params.weight_bits, False),
-        Field("free", params.request_slots, True),
-        Field("granted", 1, True),
-        Field("slot", (params.request_slots - 1).bit_length(), True),
-        Field("advert", params.advertised_slots, True),
-    )
+def copies(network: Described, field: Field) -> int:
+    return network.planes if field.per_plane else 1
 
 
-def message_bits(params: Sizes) -> int:
-    return sum(
-        field.bits * (params.planes if field.per_plane else 1) for field in message_fields(params)
-    )
+def field_values(network: Described, message: Message, field: Field) -> tuple[int, ...]:
+    """One value for each copy of the field."""
+    if not hasattr(message, field.name):
+        return (0,) * copies(network, field)
+    content = getattr(message, field.name)
+    return content if field.per_plane else (content,)
 
 
-def pack(params: Sizes, message: Message) -> int:
+def message_bits(network: Described) -> int:
+    return sum(field.bits * copies(network, field) for field in message_fields(network))
+
+
+def pack(network: Described, message: Message) -> int:
     word = offset = 0
-    for field in message_fields(params):
-        content = getattr(message, field.name)
-        for value in content if field.per_plane else (content,):
+    for field in message_fields(network):
+        for value in field_values(network, message, field):
             if value >> field.bits:
                 raise ValueError(f"{field.name} = {value} does not fit in {field.bits} bits")
             word |= value << offset
@@ -73,12 +73,12 @@ def pack(params: Sizes, message: Message) -> int:
     return word
 
 
-def unpack(params: Sizes, word: int) -> Message:
-    contents: list[int | tuple[int, ...]] = []
-    for field in message_fields(params):
+def unpack(network: Described, word: int) -> Message:
+    contents: dict[str, int | tuple[int, ...]] = {}
+    for field in message_fields(network):
         values = []
-        for _ in range(params.planes if field.per_plane else 1):
+        for _ in range(copies(network, field)):
             values.append(word & ((1 << field.bits) - 1))
             word >>= field.bits
-        contents.append(tuple(values) if field.per_plane else values[0])
-    return Message._make(contents)
+        contents[field.name] = tuple(values) if field.per_plane else values[0]
+    return Message(**contents)

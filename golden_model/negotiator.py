@@ -1,151 +1,173 @@
 """NegotiaToR (Liang et al., SIGCOMM 2024): request, grant and accept, one message each."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import NOBODY, Ints, shift_through
-from .bits import round_robin, set_member, words_for
-from .generator import random_below, seed_generator
-from .params import Params
+from .arrays import NOBODY, Ints, nobody, shift_through
+from .bits import new_sets, round_robin, set_member, sets_of
+from .declaration import Distributed, Scheduler, View
+from .generator import new_generator, random_below
+from .message import Field
+from .network import Network
+from .parts import Outbox, Part, post
+
+COUNTERS = "requests", "grants", "accepts"
+REQUESTS, GRANTS, ACCEPTS = range(len(COUNTERS))
 
 
-class NegotiatorRules(NamedTuple):
-    tors: int
+class Rules(NamedTuple):
     planes: int
     any_plane: bool
     threshold_bytes: int
-    waiting_epochs: int
-    """From accepting a grant to using it: none at depth 2, and a message's time at depth 3."""
     islip: bool
     """Move the grant pointer only on acceptance (iSLIP), not on every grant (RRM)."""
 
 
-class Negotiator(NamedTuple):
-    """One ToR's state."""
+@dataclass(frozen=True, kw_only=True)
+class NegotiatorNetwork(Network):
+    depth: int = 3
+    pointers: str = "rrm"
 
+    @property
+    def message(self) -> tuple[Field, ...]:
+        return (
+            # One bit would do. The request has the room of QPS-ToR's weight.
+            Field("request", 16),
+            Field("grant", 1, per_plane=True),
+            Field("accept", 1, per_plane=True),
+        )
+
+    @property
+    def most_parts(self) -> int:
+        return self.tors + 2 * self.planes
+
+    @property
+    def rules(self) -> Rules:
+        return Rules(self.planes, self.any_plane, self.threshold_bytes, self.pointers == "islip")
+
+
+class Tor(NamedTuple):
     senders: Ints
-    """[plane] The set of ToRs that can send to the port. Constant."""
+    """[plane] The set of ToRs that can send to the port. It never changes."""
     requesters: Ints
     """The set of ToRs whose requests arrived in this epoch."""
     granters: Ints
     """[plane] The set of ToRs whose grants arrived in this epoch."""
+    accepter: Ints
+    """[plane] The ToR whose acceptance arrived in this epoch."""
     grant_pointer: Ints
-    """[plane] Where any plane joins any pair, they all share the first."""
+    """[plane] Where any plane joins any pair, all planes share the first."""
     accept_pointer: Ints
-    granted: Ints
     accepted: Ints
-    waiting: Ints
-    """[plane, age] Accepted, and not yet used."""
+    """[plane, age] Grants that wait to be used: none at depth 2, and for d epochs at depth 3."""
     send_to: Ints
+    counts: Ints
 
 
-def negotiator_rules(params: Params, depth: int, islip: bool) -> NegotiatorRules:
-    waiting_epochs = (depth - 2) * params.delay_epochs
-    sizes = params.tors, params.planes, params.any_plane, params.threshold_bytes
-    return NegotiatorRules(*sizes, waiting_epochs, islip)
+def new_tor(network: NegotiatorNetwork, tor: int, seed: int) -> Tor:
+    """Each pointer starts at a random one of the ToRs that it chooses among."""
+    tors, planes, generator = network.tors, network.planes, new_generator(seed, tor)
+    first, end = network.wiring.reach().T
+    is_sender = (first <= tor) & (tor < end)
 
-
-def new_negotiators(params: Params, rules: NegotiatorRules, seed: int) -> Negotiator:
-    """All ToRs, stacked along a first axis, with each pointer at a random one of its choices."""
-    tors, planes = rules.tors, rules.planes
-    first, end = params.wiring.reach(range(tors)).T[..., None]
-    reaches = (first <= np.arange(tors)) & (np.arange(tors) < end)
-    senders = np.zeros((tors, planes, 32 * words_for(tors)), bool)
-    senders[..., :tors] = reaches.transpose(2, 0, 1)
-    generator = np.zeros(4, np.int64)
-
-    def random_member(members: Ints) -> int:
+    def any_of(members: Ints | range) -> int:
         return members[random_below(generator, len(members))] if len(members) else 0
 
-    grant_pointer, accept_pointer = np.zeros((2, tors, planes), np.int64)
-    for tor in range(tors):
-        seed_generator(generator, seed, tor)
-        for plane in range(1 if rules.any_plane else planes):
-            grant_pointer[tor, plane] = random_member(np.flatnonzero(senders[tor, plane]))
-        accept_pointer[tor] = [random_member(np.flatnonzero(each)) for each in reaches[:, tor]]
-
-    def nobody(*shape: int) -> Ints:
-        return np.full((tors, planes, *shape), NOBODY, np.int16)
-
-    return Negotiator(
-        np.packbits(senders, axis=-1, bitorder="little").view("<u4"),
-        np.zeros((tors, words_for(tors)), np.uint32),
-        np.zeros((tors, planes, words_for(tors)), np.uint32),
-        grant_pointer,
-        accept_pointer,
-        granted=nobody(),
-        accepted=nobody(),
-        waiting=nobody(rules.waiting_epochs),
-        send_to=nobody(),
+    grant_pointer = np.zeros(planes, np.int64)
+    for plane in range(1 if network.any_plane else planes):
+        grant_pointer[plane] = any_of(np.flatnonzero(is_sender[plane]))
+    return Tor(
+        senders=sets_of(is_sender),
+        requesters=new_sets(tors),
+        granters=new_sets(planes, tors),
+        accepter=nobody(planes),
+        grant_pointer=grant_pointer,
+        accept_pointer=np.array([any_of(range(*span)) for span in network.wiring.reach()[tor]]),
+        accepted=nobody(planes, (network.depth - 2) * network.delay_epochs),
+        send_to=nobody(planes),
+        counts=np.zeros(len(COUNTERS), np.int64),
     )
 
 
-def select(tors: Negotiator, index: int) -> Negotiator:
-    """A view of one ToR's state."""
-    return Negotiator(
-        tors.senders[index],
-        tors.requesters[index],
-        tors.granters[index],
-        tors.grant_pointer[index],
-        tors.accept_pointer[index],
-        tors.granted[index],
-        tors.accepted[index],
-        tors.waiting[index],
-        tors.send_to[index],
-    )
+def begin_epoch(rules: Rules, state: Tor, view: View, outbox: Outbox) -> None:
+    accept_grants(rules, state, view, outbox)
+    if rules.islip:
+        follow_acceptances(rules, state)
+    grant_ports(rules, state, view, outbox)
+    for index in range(len(view.dsts)):
+        if view.voq_bytes[index] > rules.threshold_bytes:
+            post(outbox, view.dsts[index], 0)["request"] = 1
+            state.counts[REQUESTS] += 1
 
 
-def wants_to_send(rules: NegotiatorRules, voq_bytes: int) -> bool:
-    return voq_bytes > rules.threshold_bytes
+def is_up(view: View, tor: int, plane: int) -> bool:
+    return bool(int(view.ports[tor]) >> plane & 1)
 
 
-def next_requester(state: Negotiator, plane: int, pointer: int, peer_ports: Ints) -> int:
-    """In turn, of those whose own port on `plane` is not known to have failed."""
-    first = src = round_robin(state.requesters, state.senders[plane], pointer)
-    while src != NOBODY and not int(peer_ports[src]) >> plane & 1:
-        src = round_robin(state.requesters, state.senders[plane], src + 1)
-        src = NOBODY if src == first else src
-    return src
+def pointer_of(rules: Rules, plane: int) -> int:
+    return 0 if rules.any_plane else plane
 
 
-def grant_ports(rules: NegotiatorRules, state: Negotiator, ports_up: int, peer_ports: Ints) -> None:
-    """Hand the working ports to the requesters in turn. One may get several."""
-    pointer = int(state.grant_pointer[0])
-    for plane in range(rules.planes):
-        owner = 0 if rules.any_plane else plane
-        pointer = pointer if rules.any_plane else int(state.grant_pointer[plane])
-        src = next_requester(state, plane, pointer, peer_ports) if ports_up >> plane & 1 else NOBODY
-        state.granted[plane] = src
-        if src != NOBODY:
-            pointer = src + 1
-        if not rules.islip:
-            state.grant_pointer[owner] = pointer
-    state.requesters.fill(0)
-
-
-def accept_grants(rules: NegotiatorRules, state: Negotiator, ports_up: int) -> None:
+def accept_grants(rules: Rules, state: Tor, view: View, outbox: Outbox) -> None:
     """Each working port takes one of the grants that have arrived."""
     for plane in range(rules.planes):
-        granters = state.granters[plane]
-        dst = round_robin(granters, granters, int(state.accept_pointer[plane]))
-        dst = dst if ports_up >> plane & 1 else NOBODY
+        granters, dst = state.granters[plane], NOBODY
+        if is_up(view, view.tor, plane):
+            dst = round_robin(granters, granters, int(state.accept_pointer[plane]))
         if dst != NOBODY:
             state.accept_pointer[plane] = dst + 1
-        state.accepted[plane] = dst
-        state.send_to[plane] = shift_through(state.waiting[plane], dst)
+            post(outbox, dst, plane)["accept"] = 1
+            state.counts[ACCEPTS] += 1
+        state.send_to[plane] = shift_through(state.accepted[plane], dst)
         granters.fill(0)
 
 
-def receive_request(state: Negotiator, src: int) -> None:
-    set_member(state.requesters, src, True)
+def follow_acceptances(rules: Rules, state: Tor) -> None:
+    """A shared pointer ends past the ToR that accepted on the highest plane."""
+    for plane in range(rules.planes):
+        if state.accepter[plane] != NOBODY:
+            state.grant_pointer[pointer_of(rules, plane)] = state.accepter[plane] + 1
+            state.accepter[plane] = NOBODY
 
 
-def receive_grant(state: Negotiator, plane: int, dst: int) -> None:
-    set_member(state.granters[plane], dst, True)
+def grant_ports(rules: Rules, state: Tor, view: View, outbox: Outbox) -> None:
+    """Hand the working ports to the requesters in turn. One may get several."""
+    pointer = int(state.grant_pointer[0])
+    for plane in range(rules.planes):
+        if not rules.any_plane:
+            pointer = int(state.grant_pointer[plane])
+        src = next_requester(state, view, plane, pointer)
+        if src != NOBODY and is_up(view, view.tor, plane):
+            pointer = src + 1
+            post(outbox, src, plane)["grant"] = 1
+            state.counts[GRANTS] += 1
+        if not rules.islip:
+            state.grant_pointer[pointer_of(rules, plane)] = pointer
+    state.requesters.fill(0)
 
 
-def receive_accept(rules: NegotiatorRules, state: Negotiator, plane: int, src: int) -> None:
-    """Called in the order of the planes, so that a shared pointer ends past the last accepted."""
-    if rules.islip:
-        state.grant_pointer[0 if rules.any_plane else plane] = src + 1
+def next_requester(state: Tor, view: View, plane: int, pointer: int) -> int:
+    """The first requester from `pointer` on whose port on `plane` is not known to have failed."""
+    first = src = round_robin(state.requesters, state.senders[plane], pointer)
+    while src != NOBODY and not is_up(view, src, plane):
+        src = round_robin(state.requesters, state.senders[plane], src + 1)
+        if src == first:
+            return NOBODY
+    return src
+
+
+def receive(rules: Rules, state: Tor, sent_epoch: int, part: Part) -> None:
+    plane, src = int(part["plane"]), int(part["src"])
+    if part["request"]:
+        set_member(state.requesters, src, True)
+    if part["grant"]:
+        set_member(state.granters[plane], src, True)
+    if part["accept"]:
+        state.accepter[plane] = src
+
+
+# A request that gets no grant moves no pointer.
+LOGIC = Distributed(new_tor, begin_epoch, receive, COUNTERS, idle_counters=("requests",))
+NEGOTIATOR = Scheduler(NegotiatorNetwork, LOGIC)

@@ -1,25 +1,23 @@
 """The input side: weigh the queues, and draw one destination per plane in proportion."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import NOBODY, Ints, unsigned
-from .generator import random_below
-from .params import WEIGHT_UNIT_BITS, Rules
-
-PLANES_PER_WORD = 8
-"""An output's advertisements are kept as 64-bit words, with a byte for each plane."""
+from .arrays import NOBODY, Ints, count_until
+from .declaration import View
+from .generator import new_generator, random_below
+from .params import WEIGHT_UNIT_BITS, Params, Rules
 
 
-class Scratch(NamedTuple):
-    """[candidate] For the destinations that have a queue. Nothing is kept between epochs."""
+class Lottery(NamedTuple):
+    """The working memory of a draw, with an entry for each of a view's destinations."""
 
     weight: Ints
-    advert: Ints
-    cumulative: Ints
-    """Running sum of the weights that take part in a draw."""
+    running_sum: Ints
+    """Of the weights that take part, up to and including this one."""
+
+    is_shared = True  # type: ignore[misc]
 
 
 class Sampler(NamedTuple):
@@ -28,9 +26,7 @@ class Sampler(NamedTuple):
     """[dst] Slots booked and not yet used; with `count_pending`, also the unanswered requests."""
     reach: Ints
     """[plane] The first destination that the port can send to, and the one after the last."""
-    adverts: Ints
-    """[word, dst] Free slots that each output advertised in this epoch, zero if none came."""
-    scratch: Scratch
+    lottery: Lottery
 
 
 class Requests(NamedTuple):
@@ -41,102 +37,79 @@ class Requests(NamedTuple):
     free: Ints
 
 
+def new_sampler(params: Params, tor: int, seed: int) -> Sampler:
+    return Sampler(
+        new_generator(seed, tor),
+        booked=np.zeros(params.tors, np.int16),
+        reach=params.wiring.reach()[tor].copy(),
+        lottery=Lottery(*np.zeros((2, params.tors), np.int32)),
+    )
+
+
 def weigh(rules: Rules, voq_bytes: int, booked_slots: int) -> int:
     backlog = voq_bytes - rules.slot_bytes * booked_slots
     kibibytes = (backlog + (1 << WEIGHT_UNIT_BITS) - 1) >> WEIGHT_UNIT_BITS
-    return min(kibibytes, rules.max_weight) * int(backlog > rules.threshold_bytes)
+    return min(kibibytes, rules.max_weight) if backlog > rules.threshold_bytes else 0
 
 
-def weigh_queues(rules: Rules, sampler: Sampler, tor: int, voq_bytes: Ints, waiting: Ints) -> None:
-    for index in range(len(waiting)):
-        dst = waiting[index]
-        weight = weigh(rules, int(voq_bytes[dst]), int(sampler.booked[dst]))
-        sampler.scratch.weight[index] = weight * int(dst != tor)
-
-
-def accumulate(weights: Ints, cumulative: Ints) -> int:
-    """Fill in the running sums, and return the total."""
-    total = 0
-    for index in range(len(weights)):
-        total += int(weights[index])
-        cumulative[index] = total
-    return total
-
-
-def draw(generator: Ints, cumulative: Ints) -> int:
-    """The first place whose running sum exceeds a random point below the total."""
-    point = random_below(generator, int(cumulative[len(cumulative) - 1]))
-    first, count = 0, len(cumulative)
-    while count > 1:
-        half = count >> 1
-        first += half * int(cumulative[unsigned(first + half - 1)] <= point)
-        count -= half
-    return first
-
-
-def survey(sampler: Sampler, dsts: Ints, weights: Ints, word: int) -> int:
-    """Fetch the advertisements of `dsts`. Returns the slots in which one with a weight is free."""
-    anyone = 0
-    for index in range(len(dsts)):
-        sampler.scratch.advert[index] = advert = sampler.adverts[word, dsts[index]]
-        anyone |= int(advert) * int(weights[index] > 0)
-    return anyone
-
-
-def accumulate_informed(scratch: Scratch, weights: Ints, matchable: int) -> int:
-    """Sum only the outputs that are free in the earliest slot that could be matched, if any."""
-    earliest = matchable & -matchable
-    total = 0
-    for index in range(len(weights)):
-        total += int(weights[index]) * int(int(scratch.advert[index]) & earliest == earliest)
-        scratch.cumulative[index] = total
-    return total
-
-
-def count_below(dsts: Ints, bound: int) -> int:
-    count = 0
-    for dst in dsts:
-        count += int(dst < bound)
-    return count
-
-
-def make_requests(
-    rules: Rules, sampler: Sampler, tor: int, voq_bytes: Ints, waiting: Ints, requests: Requests
-) -> None:
+def make_requests(rules: Rules, sampler: Sampler, view: View, requests: Requests) -> None:
     """Fill in `requests`, given its `free` bits. A plane with none (a failed port) asks nobody.
 
-    `waiting` lists, in rising order, at least the destinations whose queues are not empty.
     The generator advances once for each plane that reaches a queue with a weight, and otherwise
     not at all, so that an idle epoch changes nothing and can be skipped.
     """
-    weigh_queues(rules, sampler, tor, voq_bytes, waiting)
-    scratch, first, end, advertised, total = sampler.scratch, 0, len(waiting), 0, 0
+    weights, running_sums = sampler.lottery.weight, sampler.lottery.running_sum
+    total = 0
+    for index in range(len(view.dsts)):
+        weight = weigh(rules, int(view.voq_bytes[index]), int(sampler.booked[view.dsts[index]]))
+        total += weight
+        weights[index], running_sums[index] = weight, total
+    first, end = 0, len(view.dsts)
     for plane in range(rules.planes):
-        requests.dst[plane], free = NOBODY, int(requests.free[plane])
-        if not rules.any_plane:
-            first = count_below(waiting, sampler.reach[plane, 0])
-            end = count_below(waiting, sampler.reach[plane, 1])
-        dsts, weights = waiting[first:end], scratch.weight[first:end]
-        if rules.advert_slots:
-            word, byte = divmod(plane, PLANES_PER_WORD)
-            if byte == 0 or not rules.any_plane:
-                advertised = survey(sampler, dsts, weights, word)
-            total = accumulate_informed(scratch, weights, advertised & (free & 0xFF) << 8 * byte)
-        elif plane == 0 or not rules.any_plane:
-            total = accumulate(weights, scratch.cumulative)
+        free = int(requests.free[plane])
+        if rules.advert_slots or not rules.any_plane:
+            first, end = reachable(rules, sampler, view, plane)
+            total = enter_candidates(rules, sampler.lottery, view, plane, free, first, end)
+        requests.dst[plane] = NOBODY
         if total:
-            drawn = unsigned(draw(sampler.generator, scratch.cumulative[: len(dsts)]))
+            drawn = first + draw(sampler.generator, running_sums[first:end])
             if free:
-                requests.dst[plane], requests.weight[plane] = dsts[drawn], weights[drawn]
-    sampler.adverts.fill(0)
+                requests.dst[plane], requests.weight[plane] = view.dsts[drawn], weights[drawn]
 
 
-def receive_adverts(sampler: Sampler, dst: int, words: Ints) -> None:
-    """They count for the next draw alone."""
-    for word in range(len(words)):
-        sampler.adverts[word, dst] = words[word]
+def reachable(rules: Rules, sampler: Sampler, view: View, plane: int) -> tuple[int, int]:
+    """The span of the view's destinations that the port on `plane` can send to."""
+    if rules.any_plane:
+        return 0, len(view.dsts)
+    first, end = sampler.reach[plane]
+    return count_until(view.dsts, first - 1), count_until(view.dsts, end - 1)
 
 
-def advert_words(adverts: Sequence[int]) -> Ints:
-    """From one output's advertisement for each plane."""
-    return np.frombuffer(bytes(adverts) + bytes(-len(adverts) % PLANES_PER_WORD), "<i8")
+def advertised(view: View, index: int, plane: int) -> int:
+    """The slots that the view's destination number `index` is known to have free on `plane`."""
+    dst = view.dsts[index]
+    return int(view.notices[dst, plane]["advert"]) if view.has_heard[dst] else 0
+
+
+def enter_candidates(
+    rules: Rules, lottery: Lottery, view: View, plane: int, free: int, first: int, end: int
+) -> int:
+    """Sum up the weights that take part in one plane's draw, and return their total.
+
+    If some destinations advertise a slot that is `free`, only those with the earliest take part.
+    """
+    matchable = 0
+    for index in range(first, end if rules.advert_slots else first):
+        matchable |= advertised(view, index, plane) & free if lottery.weight[index] else 0
+    earliest, total = matchable & -matchable, 0
+    for index in range(first, end):
+        takes_part = advertised(view, index, plane) & earliest == earliest
+        total += int(lottery.weight[index]) if takes_part else 0
+        lottery.running_sum[index] = total
+    return total
+
+
+def draw(generator: Ints, running_sums: Ints) -> int:
+    """The first index whose running sum exceeds a random point below the total."""
+    total = int(running_sums[len(running_sums) - 1])
+    return count_until(running_sums, random_below(generator, total))

@@ -1,175 +1,170 @@
 """One ToR's QPS-ToR scheduler: the sampler, the grant logic and the window, joined.
 
-Each function gets the state of one ToR and nothing of any other.
+Each function gets the state of one ToR and nothing of any other. params.py describes the message.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import NOBODY, Ints, shift_through
-from .generator import seed_generator
-from .grant import VACANT, Grants, Shortlist, knock_out, make_grants, rank_request
-from .params import Params, Rules
-from .sampler import PLANES_PER_WORD, Requests, Sampler, Scratch, make_requests
-from .window import free_slots, ring_length, slide, slot_index
+from .arrays import NOBODY, Ints, nobody, shift_through
+from .declaration import Distributed, Scheduler, View
+from .grant import (
+    Grants,
+    Shortlist,
+    knock_out,
+    make_grants,
+    new_grants,
+    new_shortlist,
+    rank_request,
+)
+from .params import VARIANTS, Params, Rules
+from .parts import Outbox, Part, post
+from .sampler import Requests, Sampler, make_requests, new_sampler
+from .window import booked_peer, free_slots, ring_length, slide, slot_index
 
-
-class Side(NamedTuple):
-    """A ToR's ports as inputs, or as outputs."""
-
-    window: Ints
-    """[plane, epoch] The peers that are booked."""
-    peer: Ints
-    """[plane] The peer in this epoch's scheduled phase."""
+COUNTERS = "requests", "grants", "refused_grants"
+REQUESTS, GRANTS, REFUSED_GRANTS = range(len(COUNTERS))
 
 
 class Tor(NamedTuple):
     sampler: Sampler
-    shortlist: Shortlist
-    sending: Side
-    hearing: Side
     requests: Requests
-    grants: Grants
-    advert: Ints
-    """[plane] Sent to every other ToR."""
-    asked: Ints
-    """[plane] Who got the request that is answered in this epoch, and alone may grant."""
     in_flight: Ints
-    """[plane, age] Who got the requests that came after that one and before this epoch's."""
+    """[plane, age] Who got the requests that are still on their way, or being answered."""
+    asked: Ints
+    """[plane] Who got the request whose answer is due in this epoch. Nobody else may grant."""
+    input_window: Ints
+    """[plane, epoch] The destinations that have granted slots."""
+    send_to: Ints
+    """[plane] The destination in this epoch's scheduled phase."""
+    shortlist: Shortlist
+    grants: Grants
+    output_window: Ints
+    """[plane, epoch] The sources that were granted slots."""
+    hear_from: Ints
+    """[plane] The source in this epoch's scheduled phase."""
+    counts: Ints
 
 
-def new_tors(params: Params, seed: int, ids: range) -> Tor:
-    """The ToRs `ids` after a cold start, stacked along a first axis; `select` picks one."""
-
-    def filled(value: int, dtype: Any, *shape: int) -> Ints:
-        return np.full((len(ids), *shape), value, dtype)
-
-    def side() -> Side:
-        window = filled(NOBODY, np.int16, planes, ring_length(rules))
-        return Side(window, filled(NOBODY, np.int16, planes))
-
-    rules = params.rules
-    tors, planes, places = rules.tors, rules.planes, rules.knockout
-    words = -(-planes // PLANES_PER_WORD) if rules.advert_slots else 0
-    generators = filled(0, np.int64, 4)
-    for generator, tor in zip(generators, ids, strict=True):
-        seed_generator(generator, seed, tor)
+def new_tor(params: Params, tor: int, seed: int) -> Tor:
+    planes, ring = params.planes, ring_length(params.rules)
     return Tor(
-        Sampler(
-            generators,
-            booked=filled(0, np.int16, tors),
-            reach=params.wiring.reach(ids),
-            adverts=filled(0, np.int64, words, tors),
-            scratch=Scratch(
-                np.zeros(tors, np.int32), np.zeros(tors, np.int64), np.zeros(tors, np.int32)
-            ),
-        ),
-        Shortlist(
-            filled(VACANT, np.int32, planes, places),
-            filled(NOBODY, np.int16, planes, places),
-            filled(0, np.int64, planes, places),
-        ),
-        sending=side(),
-        hearing=side(),
-        requests=Requests(*(filled(value, np.int64, planes) for value in (NOBODY, 0, 0))),
-        grants=Grants(*(filled(value, np.int16, planes, places) for value in (NOBODY, 0))),
-        advert=filled(0, np.uint8, planes),
-        asked=filled(NOBODY, np.int16, planes),
-        in_flight=filled(NOBODY, np.int16, planes, 2 * rules.delay_epochs - 2),
+        new_sampler(params, tor, seed),
+        Requests(nobody(planes), *np.zeros((2, planes), np.uint32)),
+        in_flight=nobody(planes, 2 * params.delay_epochs - 2),
+        asked=nobody(planes),
+        input_window=nobody(planes, ring),
+        send_to=nobody(planes),
+        shortlist=new_shortlist(planes, params.knockout),
+        grants=new_grants(planes, params.knockout),
+        output_window=nobody(planes, ring),
+        hear_from=nobody(planes),
+        counts=np.zeros(len(COUNTERS), np.int64),
     )
 
 
-def select(tors: Tor, index: int) -> Tor:
-    """A view of one ToR's state."""
-    sampler, shortlist, requests = tors.sampler, tors.shortlist, tors.requests
-    return Tor(
-        Sampler(
-            sampler.generator[index],
-            sampler.booked[index],
-            sampler.reach[index],
-            sampler.adverts[index],
-            sampler.scratch,
-        ),
-        Shortlist(shortlist.rank[index], shortlist.src[index], shortlist.free[index]),
-        Side(tors.sending.window[index], tors.sending.peer[index]),
-        Side(tors.hearing.window[index], tors.hearing.peer[index]),
-        Requests(requests.dst[index], requests.weight[index], requests.free[index]),
-        Grants(tors.grants.src[index], tors.grants.slot[index]),
-        tors.advert[index],
-        tors.asked[index],
-        tors.in_flight[index],
-    )
-
-
-def begin_epoch(
-    rules: Rules, state: Tor, tor: int, epoch: int, voq_bytes: Ints, waiting: Ints, ports_up: int
-) -> None:
-    """Make this epoch's requests, grants and matching. Bit p of `ports_up` masks plane p."""
+def begin_epoch(rules: Rules, state: Tor, view: View, outbox: Outbox) -> None:
+    """Make this epoch's requests, grants and matching. A port that is down takes no part."""
+    send_requests(rules, state, view, outbox)
     for plane in range(rules.planes):
-        state.asked[plane] = shift_through(state.in_flight[plane], int(state.requests.dst[plane]))
-        free = free_slots(rules, state.sending.window[plane], epoch)
-        state.requests.free[plane] = free if (ports_up >> plane) & 1 else 0
-    make_requests(rules, state.sampler, tor, voq_bytes, waiting, state.requests)
-    for plane in range(rules.planes):
-        port_up = bool((ports_up >> plane) & 1)
-        answer_requests(rules, state, epoch, plane, port_up)
-        use_slot(state, epoch, plane, port_up)
+        is_up = is_port_up(view, plane)
+        send_grants(rules, state, view.epoch, plane, is_up, outbox)
+        if rules.advert_slots:
+            advertise(rules, state, view.epoch, plane, is_up, outbox)
+        use_slot(state, view.epoch, plane, is_up)
         if rules.count_pending:
-            update_pending(state, plane)
+            count_pending(state, plane)
 
 
-def update_pending(state: Tor, plane: int) -> None:
-    """A request counts as a booked slot in the draws that are made before its answer comes."""
-    count_slots(state.sampler.booked, int(state.asked[plane]), -1)
-    count_slots(state.sampler.booked, int(state.requests.dst[plane]), 1)
+def is_port_up(view: View, plane: int) -> bool:
+    return bool(int(view.ports[view.tor]) >> plane & 1)
 
 
-def count_slots(booked: Ints, dst: int, slots: int) -> None:
-    """For NOBODY this does nothing, and needs no branch for that."""
-    booked[max(dst, 0)] += slots * int(dst != NOBODY)
+def send_requests(rules: Rules, state: Tor, view: View, outbox: Outbox) -> None:
+    requests = state.requests
+    for plane in range(rules.planes):
+        state.asked[plane] = shift_through(state.in_flight[plane], int(requests.dst[plane]))
+        free = free_slots(rules, state.input_window[plane], view.epoch)
+        requests.free[plane] = free if is_port_up(view, plane) else 0
+    make_requests(rules, state.sampler, view, requests)
+    for plane in range(rules.planes):
+        if requests.dst[plane] != NOBODY:
+            request = post(outbox, requests.dst[plane], plane)
+            request["weight"], request["free"] = requests.weight[plane], requests.free[plane]
+            state.counts[REQUESTS] += 1
 
 
-def answer_requests(rules: Rules, state: Tor, epoch: int, plane: int, port_up: bool) -> None:
-    """Grant the requests that have arrived, book them, and advertise what is left."""
-    request_epoch = epoch - rules.delay_epochs
-    window = state.hearing.window[plane]
-    free = free_slots(rules, window, request_epoch) if port_up else 0
+def send_grants(
+    rules: Rules, state: Tor, epoch: int, plane: int, is_up: bool, outbox: Outbox
+) -> None:
+    """Answer the requests that have arrived. The output books each slot as it grants it."""
+    request_epoch, window = epoch - rules.delay_epochs, state.output_window[plane]
+    free = free_slots(rules, window, request_epoch) if is_up else 0
     make_grants(state.shortlist, plane, free, state.grants)
     for place in range(rules.knockout):
         src, slot = int(state.grants.src[plane, place]), int(state.grants.slot[plane, place])
-        index = slot_index(rules, window, request_epoch, slot)
-        booked = int(window[index])
-        window[index] = booked if src == NOBODY else src
-    if rules.advert_slots:
-        # No grant touches this sub-window again before the requests that use this are answered.
-        free = free_slots(rules, window, epoch + rules.delay_epochs) if port_up else 0
-        state.advert[plane] = free & ((1 << rules.advert_slots) - 1)
+        if src != NOBODY:
+            window[slot_index(rules, window, request_epoch, slot)] = src
+            grant = post(outbox, src, plane)
+            grant["granted"], grant["slot"] = 1, slot
+            state.counts[GRANTS] += 1
 
 
-def use_slot(state: Tor, epoch: int, plane: int, port_up: bool) -> None:
-    dst = slide(state.sending.window[plane], epoch)
-    src = slide(state.hearing.window[plane], epoch)
-    count_slots(state.sampler.booked, dst, -1)
-    state.sending.peer[plane] = dst if port_up else NOBODY
-    state.hearing.peer[plane] = src if port_up else NOBODY
-
-
-def receive_request(
-    rules: Rules, state: Tor, epoch: int, plane: int, src: int, weight: int, free: int
+def advertise(
+    rules: Rules, state: Tor, epoch: int, plane: int, is_up: bool, outbox: Outbox
 ) -> None:
-    """`epoch` is that in which the message was sent, here and for a grant."""
-    knock_out(state.shortlist, plane, rank_request(rules.id_bits, epoch, src, weight), src, free)
+    """Tell all inputs the first free slots of the sub-window that their next requests will use.
+
+    No grant touches that sub-window before those requests are answered, so this stays exact.
+    """
+    free = free_slots(rules, state.output_window[plane], epoch + rules.delay_epochs)
+    outbox.notice[plane]["advert"] = free & ((1 << rules.advert_slots) - 1) if is_up else 0
 
 
-def receive_grant(rules: Rules, state: Tor, epoch: int, plane: int, dst: int, slot: int) -> bool:
-    """Book a grant from `dst`. False if it was not asked for, or is for no free slot."""
-    if state.asked[plane] != dst or slot >= rules.request_slots:
-        return False
-    window = state.sending.window[plane]
-    index = slot_index(rules, window, epoch - rules.delay_epochs, slot)
-    if window[index] != NOBODY:
+def use_slot(state: Tor, epoch: int, plane: int, is_up: bool) -> None:
+    dst = slide(state.input_window[plane], epoch)
+    src = slide(state.output_window[plane], epoch)
+    add_booked(state, dst, -1)
+    state.send_to[plane] = dst if is_up else NOBODY
+    state.hear_from[plane] = src if is_up else NOBODY
+
+
+def count_pending(state: Tor, plane: int) -> None:
+    """A request counts as a booked slot in the draws that are made before its answer comes."""
+    add_booked(state, int(state.asked[plane]), -1)
+    add_booked(state, int(state.requests.dst[plane]), 1)
+
+
+def add_booked(state: Tor, dst: int, slots: int) -> None:
+    if dst != NOBODY:
+        state.sampler.booked[dst] += slots
+
+
+def receive(rules: Rules, state: Tor, sent_epoch: int, part: Part) -> None:
+    plane, src = int(part["plane"]), int(part["src"])
+    if part["free"]:
+        rank = rank_request(rules.id_bits, sent_epoch, src, int(part["weight"]))
+        knock_out(state.shortlist, plane, rank, src, int(part["free"]))
+    if part["granted"] and not book_grant(rules, state, sent_epoch, plane, src, int(part["slot"])):
+        state.counts[REFUSED_GRANTS] += 1
+
+
+def book_grant(rules: Rules, state: Tor, sent_epoch: int, plane: int, dst: int, slot: int) -> bool:
+    """Book a grant from `dst`. Returns False if it was not asked for, or is for no free slot."""
+    window = state.input_window[plane]
+    index = slot_index(rules, window, sent_epoch - rules.delay_epochs, slot)
+    if state.asked[plane] != dst or slot >= rules.request_slots or window[index] != NOBODY:
         return False
     window[index] = dst
-    state.sampler.booked[dst] += 1
+    add_booked(state, dst, 1)
     return True
+
+
+def booked(state: Tor, epoch: int, plane: int) -> int:
+    return booked_peer(state.input_window[plane], epoch)
+
+
+LOGIC = Distributed(new_tor, begin_epoch, receive, COUNTERS, booked=booked)
+QPS_TOR = Scheduler(Params, LOGIC, hides_unreachable=True, has_rtl=True)
+INFORMED = QPS_TOR._replace(defaults=VARIANTS["qps-tor-informed"])

@@ -1,5 +1,7 @@
 """The topologies. Each is a module like `parallel`, and all else works from its tables."""
 
+from functools import lru_cache
+from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from . import parallel, thin_clos
@@ -35,19 +37,34 @@ class Wiring(NamedTuple):
         ids = np.arange(self.tors, dtype=np.int16)
         return self.topology.link(self.tors, self.planes, ids[:, None], ids[None, :])
 
-    def link(self, src: int, dst: int) -> tuple[int, int]:
+    def link(self, src: Any, dst: Any) -> tuple[Any, Any]:
+        """The same for one pair, or for arrays of them."""
         return self.topology.link(self.tors, self.planes, src, dst)
 
+    def predefined_peers(self) -> "Ints":
+        """[interval, src, plane before rotation] Whom each port meets, or NOBODY."""
+        import numpy as np
+
+        from .arrays import nobody
+
+        peers = nobody(self.topology.intervals(self.tors, self.planes), self.tors, self.planes)
+        interval, plane = self.links()
+        src, dst = np.nonzero(~np.eye(self.tors, dtype=bool))
+        peers[interval[src, dst], src, plane[src, dst]] = dst
+        return peers
+
     def predefined_order(self, src: int) -> list[int]:
-        """The other ToRs, by interval and then by plane before rotation."""
+        """The other ToRs as `src` meets them: by interval and then by plane before rotation."""
         others = (dst for dst in range(self.tors) if dst != src)
         return sorted(others, key=lambda dst: self.link(src, dst))
 
-    def reach(self, ids: range) -> "Ints":
+    @lru_cache(maxsize=4)  # noqa: B019
+    def reach(self) -> "Ints":
         """[src, plane] The first ToR that the port can send to, and the one after the last."""
         import numpy as np
 
-        tors, planes = self.tors, self.planes
-        spans = (self.topology.reach(tors, planes, src, p) for src in ids for p in range(planes))
-        bounds = [(span.start, span.stop) for span in spans]
-        return np.array(bounds, np.int16).reshape(len(ids), planes, 2)
+        ports = product(range(self.tors), range(self.planes))
+        spans = (self.topology.reach(self.tors, self.planes, *port) for port in ports)
+        bounds = np.array([(span.start, span.stop) for span in spans], np.int16)
+        bounds.flags.writeable = False
+        return bounds.reshape(self.tors, self.planes, 2)

@@ -6,23 +6,21 @@ that are on the wire together all concern different ones. So they can cross with
 declaring a slot free that is being granted to it.
 """
 
-from .arrays import NOBODY, Ints, unsigned
+from .arrays import NOBODY, Ints
 from .params import Rules
 
 BLOCKED = -2
-"""In place of a peer: the slot may have been granted before a restart."""
+"""Stands in place of a peer in a slot that may have been granted before a restart."""
 
 
 def ring_length(rules: Rules) -> int:
-    """A power of two, so that the index of an epoch is a mask away."""
+    """The epochs that a window holds: a power of two, so that a mask gives an epoch's index."""
     return 1 << (rules.request_slots * rules.stride + 2 * rules.delay_epochs - 1).bit_length()
 
 
 def slot_index(rules: Rules, window: Ints, request_epoch: int, slot: int) -> int:
     """Where the ring keeps slot number `slot` of a request made in `request_epoch`."""
-    return (request_epoch + 2 * rules.delay_epochs + slot * rules.stride) & unsigned(
-        len(window) - 1
-    )
+    return (request_epoch + 2 * rules.delay_epochs + slot * rules.stride) & (len(window) - 1)
 
 
 def free_slots(rules: Rules, window: Ints, request_epoch: int) -> int:
@@ -34,13 +32,13 @@ def free_slots(rules: Rules, window: Ints, request_epoch: int) -> int:
 
 
 def booked_peer(window: Ints, epoch: int) -> int:
-    return max(int(window[epoch & unsigned(len(window) - 1)]), NOBODY)
+    return max(int(window[epoch & (len(window) - 1)]), NOBODY)
 
 
 def slide(window: Ints, epoch: int) -> int:
     """Take the peer that is booked for `epoch` out of the window."""
     peer = booked_peer(window, epoch)
-    window[epoch & unsigned(len(window) - 1)] = NOBODY
+    window[epoch & (len(window) - 1)] = NOBODY
     return peer
 
 

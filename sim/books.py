@@ -6,8 +6,8 @@ from typing import Any
 
 from .. import __version__
 from ..golden_model.errors import CheckFailed
+from .fabric.fabric import Fabric, Totals
 from .fabric.links import Links
-from .fabric.network import Network, Totals
 from .fingerprint import model_fingerprint
 from .measure.ledger import Ledger
 from .measure.recorder import LEAST_FLOWS, Recorder
@@ -26,7 +26,7 @@ _PADDING_THAT_OVERLOADS, _PADDING_THAT_DELAYS = 0.2, 0.5
 class Books:
     config: Config
     source: Source
-    network: Network
+    fabric: Fabric
     totals: Totals
     ledger: Ledger
     recorder: Recorder
@@ -34,12 +34,13 @@ class Books:
 
     def close(self) -> None:
         """Account for the unfinished flows, and check that every byte and flow is somewhere."""
-        pool, ledger, offered_bytes = self.network.pool, self.ledger, self.totals.offered_bytes
-        queued_bytes = int(pool.queues.voq_bytes.sum()) + self.network.plane.close(pool.queues)
+        pool, ledger, offered_bytes = self.fabric.pool, self.ledger, self.totals.offered_bytes
+        queued_bytes = int(pool.queues.of_pair["bytes"].sum())
         unfinished, undelivered_bytes = pool.abandon_flows()
         ledger.add_unfinished(unfinished)
         for name, found, expected in (
             ("bytes delivered or queued", pool.delivered_bytes + queued_bytes, offered_bytes),
+            ("bytes held by ToRs", int(pool.queues.held_bytes.sum()), queued_bytes),
             ("bytes in queued flows", undelivered_bytes, queued_bytes),
             ("bytes in recorded flows", ledger.size_bytes, offered_bytes),
             ("recorded flows", ledger.flows, pool.admitted_flows),
@@ -53,7 +54,7 @@ class Books:
 
     @property
     def end_ps(self) -> int:
-        """Of the measurement."""
+        """When the measurement ends."""
         source, job_ps = self.source, (self._outcome and self._outcome.time_ps) or 0
         end_ps = source.origin_ps + source.duration_ps
         if not source.is_whole_trace:
@@ -63,28 +64,26 @@ class Books:
 
     @property
     def _cut_ps(self) -> int:
-        """If flows were left unfinished: by when all that the run sent had arrived. Else 0."""
-        totals, params = self.totals, self.config.params
+        """When the last cell of a run that left flows unfinished arrived; 0 for any other run."""
+        totals, network = self.totals, self.fabric.network
         if not self.ledger.unfinished_flows:
             return 0
         end_epoch = totals.moving_end_epoch if self._leaves_out_stall else totals.end_epoch
-        return end_epoch * params.epoch_ps + params.propagation_ps
+        return end_epoch * network.epoch_ps + network.propagation_ps
 
     @property
     def _leaves_out_stall(self) -> bool:
         """A run that stalls gives up only after a long wait, which must not dilute its rates."""
         has_stalled = self.ledger.unfinished_flows and not self.totals.was_stopped
-        return bool(
-            has_stalled and self.source.is_whole_trace and self.network.pool.delivered_bytes
-        )
+        return bool(has_stalled and self.source.is_whole_trace and self.fabric.pool.delivered_bytes)
 
     @cached_property
     def result(self) -> Result:
         config, source, totals, ledger = self.config, self.source, self.totals, self.ledger
-        params, links, job = config.params, self.network.links, self._outcome
+        network, links, job = self.fabric.network, self.fabric.links, self._outcome
         measured_ps = max(self.end_ps - source.origin_ps - parse_time_ps(config.warmup), 0)
         capacity_bytes = config.part(Traffic).capacity_bytes_per_ps * max(measured_ps, 1)
-        slots = params.tors * params.planes * max(-(-measured_ps // params.epoch_ps), 1)
+        slots = network.tors * network.planes * max(-(-measured_ps // network.epoch_ps), 1)
         matched = totals.matched_in_time_ports
         if matched and self._leaves_out_stall:
             matched = totals.matched_while_moving_ports
@@ -98,12 +97,12 @@ class Books:
             peak_buffer_bytes=self.recorder.peak_buffer_bytes,
             backlog_grows=grows,
             matched_fraction=None if matched is None else min(matched / slots, 1),
-            counters=self.network.control.counters(),
+            counters=self.fabric.control.counters(),
             dead_port_bytes=links.dead_port_bytes,
             false_alarms=links.false_alarms,
-            link_changes=_link_changes(links, params.epoch_ps, source.origin_ps),
+            link_changes=_link_changes(links, network.epoch_ps, source.origin_ps),
             measured_us=measured_ps / 1e6,
-            epoch_us=params.epoch_ps / 1e6,
+            epoch_us=network.epoch_ps / 1e6,
             epochs=totals.epochs,
             schedule_digest=totals.schedule_digest,
             traffic=source.description,
@@ -134,7 +133,7 @@ class Books:
         return warnings + self._framing_warnings(backlog_grows)
 
     def _framing_warnings(self, backlog_grows: bool | None) -> tuple[str, ...]:
-        pool = self.network.pool
+        pool = self.fabric.pool
         padding = pool.padding_bytes / max(pool.delivered_bytes, 1)
         least = _PADDING_THAT_OVERLOADS if backlog_grows else _PADDING_THAT_DELAYS
         if padding < least or self.ledger.flows < LEAST_FLOWS:

@@ -7,8 +7,7 @@ import numpy as np
 
 from ..golden_model.arrays import Bools, Ints
 from .books import Books
-from .control.registry import find_scheduler
-from .measure.capacity import one_hop_account, two_hop_account
+from .measure.capacity import capacity_account
 from .measure.metrics import Distribution
 from .measure.probe import BACKLOG, DELIVERED, MATCHED, OFFERED, Floats
 from .result import Result
@@ -31,7 +30,7 @@ class Recording:
 
     result: Result
     edges_us: Floats
-    """Of the bins of the next four, which have one entry less."""
+    """The edges of the bins of the next four members, which have one entry less."""
     offered_load: Floats
     goodput: Floats
     backlog_bytes: Floats
@@ -41,20 +40,18 @@ class Recording:
     """[src, dst]"""
     capacity_bytes: dict[str, float]
     fct_us: tuple[Distribution, ...]
-    """One for each of `result.by_size`, like the next."""
+    """One for each of `result.by_size`, as `slowdown` has."""
     slowdown: tuple[Distribution, ...]
     activities: Activities | None
 
     @classmethod
     def of(cls, books: Books) -> Self:
         config, source, recorder = books.config, books.source, books.recorder
-        params, relays = config.params, find_scheduler(config.scheduler).relays
-        end_epoch = max(books.totals.end_epoch, -(-books.end_ps // params.epoch_ps))
+        fabric, network = books.fabric, books.fabric.network
+        end_epoch = max(books.totals.end_epoch, -(-books.end_ps // network.epoch_ps))
         edges_us, epochs, sums = recorder.bins(end_epoch)
-        full_bytes = config.part(Traffic).capacity_bytes_per_ps * params.epoch_ps * epochs
-        slots = params.tors * params.planes * epochs
-        account = two_hop_account if relays else one_hop_account
-        parts = account(params, *recorder.measured(end_epoch))
+        full_bytes = config.part(Traffic).capacity_bytes_per_ps * network.epoch_ps * epochs
+        slots = network.tors * network.planes * epochs
         is_closed_loop = books.job and source.is_whole_trace
         return cls(
             books.result,
@@ -62,10 +59,10 @@ class Recording:
             sums[:, OFFERED] / full_bytes,
             sums[:, DELIVERED] / full_bytes,
             sums[:, BACKLOG] / epochs,
-            None if relays else sums[:, MATCHED] / slots,
+            sums[:, MATCHED] / slots if fabric.scheduler.logic else None,
             None if is_closed_loop else source.duration_ps / 1e6,
             recorder.pair_backlog_bytes(end_epoch),
-            {use: float(size_bytes) for use, size_bytes in parts.items()},
+            capacity_account(network, fabric.links.outages, *recorder.measured(end_epoch)),
             *books.ledger.metrics.distributions(),
             _activities(books.job) if books.job else None,
         )

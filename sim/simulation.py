@@ -9,11 +9,11 @@ from ..files import refuse_to_overwrite
 from ..memory import memory_errors_explained
 from .assembly import Progress, run_network, warm_up_end_ps
 from .books import Books
-from .control.registry import name_of_class
 from .measure.ledger import Ledger
 from .recording import Recording
 from .result import Result
-from .settings.config import Config
+from .settings.choice import choose_scheduler
+from .settings.config import Config, name_of_class
 from .settings.idle import idle_settings
 from .traffic.patterns import Traffic
 from .traffic.source import (
@@ -76,17 +76,20 @@ def _run(
 
             refuse_to_overwrite(Path(flows_out), config.input_files(), "the flows")
             log = stack.enter_context(flow_log(Path(flows_out)))
-        source = open_source(config, stack)
-        ledger = Ledger(config.params, log.add if log else None, warm_up_end_ps(config, source))
+        choice, source = choose_scheduler(config, scheduler), open_source(config, stack)
+        source = source._replace(
+            warnings=(*source.warnings, *idle_settings(config, choice, source))
+        )
+        ledger = Ledger(choice.network, log.add if log else None, warm_up_end_ps(config, source))
         for warning in source.warnings:
             warn(warning)
         books = run_network(
             config,
+            choice,
             source,
             ledger,
             progress or (lambda _: None),
             is_recorded=is_recorded,
-            users_class=scheduler,
         )
     for warning in books.result.warnings[len(source.warnings) :]:
         warn(warning)
@@ -102,4 +105,4 @@ def open_source(config: Config, stack: ExitStack) -> Source:
         source = generated_source(config.part(Traffic), config.part(Sizes))
     else:
         source = stack.enter_context(open_flow_file(config.part(FlowFile)))
-    return source._replace(warnings=(*source.warnings, *idle_settings(config, source)))
+    return source

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qps_tor import Config, simulate
+from qps_tor.sim.control.backends import control_plane
 from qps_tor.sim.control.interface import Setup, healthy_conditions
-from qps_tor.sim.control.registry import find_scheduler, make_control_plane
+from qps_tor.sim.settings.choice import choose_scheduler
 
 REPO = Path(__file__).parent.parent
 QPS_TOR = [sys.executable, "-m", "qps_tor.cli"]
@@ -60,20 +61,17 @@ class Schedulers:
     """The simulator's control plane alone, on queues that a test makes up."""
 
     def __init__(self, config):
-        voq_bytes, scheduler = (
-            np.zeros((config.tors, config.tors), int),
-            find_scheduler(config.scheduler),
-        )
-        self.conditions = healthy_conditions(config.params, voq_bytes, ring_epochs=16)
-        setup = Setup(config.params, config.seed, self.conditions)
-        settings = {key: getattr(config, key) for key in scheduler.settings}
-        self.control = make_control_plane(scheduler, config.backend, setup, settings)
+        self.conditions = healthy_conditions(config.network, ring_epochs=16)
+        setup = Setup(*choose_scheduler(config), config.seed, self.conditions, config.backend)
+        self.control = control_plane(setup)
 
     def step(self, epoch, voq_bytes, delivered=True):
-        conditions = self.conditions
-        conditions.voq_bytes[:], conditions.delivered[epoch % 16] = voq_bytes, delivered
-        conditions.waiting[:] = np.argsort(voq_bytes == 0, kind="stable")
-        conditions.waiting_count[:] = np.count_nonzero(voq_bytes, axis=1)
+        """`delivered[src, dst]` says which of this epoch's messages arrive."""
+        first, end, dsts, lengths = self.conditions.backlogs
+        src, dst = np.nonzero(voq_bytes * ~np.eye(len(first), dtype=bool))
+        first[:], end[:] = (src.searchsorted(range(len(first)), side) for side in ("left", "right"))
+        dsts[: len(dst)], lengths[: len(dst)] = dst, voq_bytes[src, dst]
+        self.conditions.arrives[epoch % 16] = np.transpose(delivered)
         self.control.step(epoch)
         return self.control.matching.tolist()
 

@@ -1,6 +1,6 @@
 """Plain data planes that step every cell, to hold the simulator's arithmetic against."""
 
-from collections import defaultdict, deque
+from collections import defaultdict, deque, namedtuple
 from dataclasses import dataclass
 from itertools import product
 
@@ -115,14 +115,16 @@ class DirectStepper(Stepper):
                 self.send_cell(pair, cell_bytes, start_ps + length_ps)
 
 
+Rotor = namedtuple("Rotor", "interval_ps cells cell_bytes interval_bytes")
+
+
 class RotorStepper(Stepper):
     def run(self):
         tors, epoch = self.params.tors, 0
-        self.rules = rotornet.rotor_rules(self.params)
+        (_, interval_ps, cells, cell_bytes), _ = self.config.network.phases
+        self.rules = Rotor(interval_ps, cells, cell_bytes, cells * cell_bytes)
         self.relayed = defaultdict(deque)
-        self.balancer = rotornet.RotorLB(
-            *np.zeros((2, tors, 1), np.uint32), np.arange(tors), np.full((tors, 1), -1)
-        )
+        self.balancer = rotornet.new_rotor_lb(self.config.network, np.full((tors, 1), -1))
         while self.is_running():
             for interval in range(self.params.intervals):
                 start_ps = epoch * self.params.epoch_ps + interval * self.rules.interval_ps
@@ -163,8 +165,8 @@ class RotorStepper(Stepper):
         for tor in (src, peer):
             for dst, voq_bytes in enumerate(self.voq_bytes[tor].tolist()):
                 relayed_bytes = self.relayed_bytes((tor, dst))
-                rotornet.note_queue(self.rules, self.balancer, tor, dst, voq_bytes, relayed_bytes)
+                rotornet.note_queue(self.balancer, tor, dst, voq_bytes, relayed_bytes)
         allowed = int(self.balancer.excess[src, 0] & self.balancer.room[peer, 0])
         if last_dst is not None and allowed >> last_dst & 1:
             return last_dst
-        return rotornet.choose_relay(self.balancer, src, peer)
+        return rotornet.choose(self.balancer, src, peer)

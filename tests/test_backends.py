@@ -1,7 +1,7 @@
 import pytest
 from runs import SMALL, run_with_flows
 
-from qps_tor.sim.control.registry import SCHEDULERS
+from qps_tor.golden_model.registry import SCHEDULERS
 
 
 @pytest.mark.parametrize(

@@ -3,10 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qps_tor import Config, Params
+from qps_tor import Config
 from qps_tor.golden_model import negotiator
-from qps_tor.golden_model.bits import round_robin, set_member, words_for
-from qps_tor.golden_model.rotornet import rotor_rules
+from qps_tor.golden_model.bits import new_sets, round_robin, set_member
+from qps_tor.golden_model.endpoint import Inputs
+from qps_tor.golden_model.message import Message
+from qps_tor.golden_model.parts import join_parts, new_outbox, split_message
+from qps_tor.golden_model.rotornet import RotorNetwork
 from qps_tor.sim.simulation import simulate
 from qps_tor.sim.study.crossbar import PATTERNS, crossbar_throughput, offset_shares
 from qps_tor.sim.study.published import SW_QPS_TABLE
@@ -16,7 +19,7 @@ members = st.sets(st.integers(0, 69))
 
 @given(members, members, st.integers(0, 70))
 def test_round_robin_takes_the_first_common_member_from_the_pointer_on(these, those, pointer):
-    words = np.zeros((2, words_for(70)), np.uint32)
+    words = new_sets(2, 70)
     for row, chosen in zip(words, (these, those), strict=True):
         for member in chosen:
             set_member(row, member, True)
@@ -26,16 +29,22 @@ def test_round_robin_takes_the_first_common_member_from_the_pointer_on(these, th
 
 def granting(islip=False, **network):
     """ToR 0 of 8 on 4 planes, and a round of grants to some requesters."""
-    params = Params(tors=8, planes=4, **network)
-    rules = negotiator.negotiator_rules(params, 3, islip)
-    state = negotiator.select(negotiator.new_negotiators(params, rules, 1), 0)
+    pointers = "islip" if islip else "rrm"
+    network = negotiator.NegotiatorNetwork(tors=8, planes=4, pointers=pointers, **network)
+    state = negotiator.new_tor(network, 0, 1)
+
+    def hear(src, **fields):
+        for part in split_message(network, Message(src=src, **fields), 0)[0]:
+            negotiator.receive(network.rules, state, 0, part)
 
     def grants(requesters, ports=(0b1111,) * 8):
         for src in requesters:
-            negotiator.receive_request(state, src)
-        negotiator.grant_ports(rules, state, ports[0], np.array(ports))
-        negotiator.receive_accept(rules, state, 0, 1)
-        return state.granted.tolist()
+            hear(src, request=1)
+        outbox, view = new_outbox(network, 0), Inputs(network, 0).take_view(0)
+        negotiator.begin_epoch(network.rules, state, view._replace(ports=np.array(ports)), outbox)
+        hear(1, accept=(1, 0, 0, 0))
+        granted = np.array([join_parts(network, outbox, 0, dst).grant for dst in range(8)])
+        return np.where(granted.any(axis=0), granted.argmax(axis=0), -1).tolist()
 
     return state, grants
 
@@ -61,7 +70,7 @@ def test_on_thin_clos_each_port_of_negotiator_has_its_own_pointer():
 
 
 def test_rotornet_has_two_cells_of_1357_bytes_in_each_interval():
-    assert rotor_rules(Params())[2:] == (228_750, 2, 1357, 2714)
+    assert RotorNetwork().phases[0] == (16, 228_750, 2, 1357)
 
 
 def test_crossbar_patterns_by_hand():

@@ -142,10 +142,10 @@ def test_bad_messages_are_counted_by_cause():
     network = Network(Params(tors=5, planes=1, window=4))
     message = next(message for dst, message in network.begin_epoch()[1] if dst == 0)
     tor = network.tors[0]
-    tor.receive(message._replace(src=5))
-    tor.receive(message._replace(src=0))
-    tor.receive(message._replace(epoch=4095))
-    tor.receive(message._replace(granted=(1,)))
+    tor.receive(message.replace(src=5))
+    tor.receive(message.replace(src=0))
+    tor.receive(message.replace(epoch=4095))
+    tor.receive(message.replace(granted=(1,)))
     for _ in range(3):
         tor.receive(message)
     assert tor.faults == Faults(malformed=2, late=1, repeated=3, refused_grants=1)

@@ -64,7 +64,7 @@ def test_no_turn_lasts_five_epochs_so_that_news_gets_round_a_dead_plane_in_time(
 
 def test_a_destination_is_hidden_if_its_request_or_its_grant_would_cross_a_dead_port():
     params = Params(tors=9, planes=4, rotation=False)
-    rules, state = links.link_rules(params), links.select(links.new_links(params, range(1)), 0)
+    rules, state = links.link_rules(params), links.new_links(params, 0)
 
     def hidden():
         return [dst for dst in range(1, 9) if links.is_hidden(rules, state, 0, dst, 0)]

@@ -2,14 +2,14 @@ from itertools import permutations
 
 from qps_tor import Params
 from qps_tor.golden_model.grant import knock_out, make_grants, rank_request
-from qps_tor.golden_model.scheduler import new_tors, select
+from qps_tor.golden_model.scheduler import new_tor
 
 PARAMS = Params(tors=8, planes=1)
 
 
 def granted(requests, output_free=0xFF, epoch=0):
     """{src: slot} for requests of (src, weight, free)."""
-    state = select(new_tors(PARAMS, 1, range(1)), 0)
+    state = new_tor(PARAMS, 0, 1)
     for src, weight, free in requests:
         knock_out(
             state.shortlist, 0, rank_request(PARAMS.rules.id_bits, epoch, src, weight), src, free

@@ -63,7 +63,7 @@ def test_every_id_is_located_on_the_plane_that_reaches_it(size):
     m, tor_id, dst = Module(), Signal(params.id_bits), Signal(params.id_bits)
     own = find_seat(m, "own", params, tor_id)
     place = locate(m, "dst", params, own, Write(1, dst, dst))
-    reach = params.wiring.reach(range(params.tors))
+    reach = params.wiring.reach()
 
     async def bench(sim):
         for tor in range(params.tors):

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from runs import REPO, run_with_flows
 
-from qps_tor.sim.settings.config import SCHEDULERS
+from qps_tor.golden_model.registry import SCHEDULERS
 
 RANKS = 6
 NETWORKS = [

@@ -3,8 +3,8 @@ from runs import SMALL, Schedulers, fcts_ns, run_with_flows
 from stepper import DirectStepper, RotorStepper
 
 from qps_tor import CheckFailed, Config, InputError, simulate
-from qps_tor.sim.control.registry import SCHEDULERS
-from qps_tor.sim.fabric.one_hop import OneHop
+from qps_tor.golden_model.registry import SCHEDULERS
+from qps_tor.sim.books import Books
 
 EPOCH, PREDEFINED, FLIGHT = 3660, 960, 2000
 
@@ -174,7 +174,12 @@ def test_an_overloaded_run_stops_with_advice():
         simulate(Config(**SMALL, workload="google", load=2, max_live_flows=2000))
 
 
-def test_the_check_of_conservation_notices_a_lost_byte(monkeypatch):
-    monkeypatch.setattr(OneHop, "close", lambda self, queues: -1)
+@pytest.mark.parametrize("count", [lambda q: q.of_pair["bytes"][1], lambda q: q.held_bytes])
+def test_the_check_of_conservation_notices_a_lost_byte(count, monkeypatch):
+    def lose_and_close(books, close=Books.close):
+        count(books.fabric.pool.queues)[0] -= 1
+        close(books)
+
+    monkeypatch.setattr(Books, "close", lose_and_close)
     with pytest.raises(CheckFailed, match="not conserved"):
         simulate(Config(**SMALL))

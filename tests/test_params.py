@@ -1,10 +1,10 @@
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from qps_tor import InputError, Params
 from qps_tor.golden_model.message import Message, message_bits, pack, unpack
-from qps_tor.golden_model.rotornet import predefined_peer, rotor_rules
 from qps_tor.golden_model.topology import TOPOLOGIES
 
 
@@ -56,12 +56,14 @@ def test_what_cannot_work_is_refused(changes, cause):
 
 def test_message_bits_stand_where_the_layout_says():
     params = Params(tors=4, planes=2, window=4)
-    message = Message(2, 0x801, 5, free=(3, 2), granted=(0, 1), slot=(0, 1), advert=(0, 0))
+    message = Message(
+        src=2, epoch=0x801, weight=5, free=(3, 2), granted=(0, 1), slot=(0, 1), advert=(0, 0)
+    )
     word = int("1_0__1_0__10_11__0000000000000101__100000000001__10".replace("_", ""), 2)
     assert pack(params, message) == word
     assert unpack(params, word) == message
     with pytest.raises(ValueError, match="weight"):
-        pack(params, message._replace(weight=1 << 16))
+        pack(params, message.replace(weight=1 << 16))
 
 
 @pytest.mark.parametrize(
@@ -76,7 +78,7 @@ def test_messages_take_as_many_epochs_as_the_timing_needs(propagation_ns, lead_n
 @given(st.sampled_from(list(TOPOLOGIES)), st.integers(2, 40), st.integers(1, 9))
 def test_every_ordered_pair_meets_once_on_a_path_that_exists(topology, tors, planes):
     params = Params(tors=tors, planes=planes, topology=topology)
-    wiring, reach = params.wiring, params.wiring.reach(range(tors))
+    wiring, reach = params.wiring, params.wiring.reach()
     pairs = [(src, dst) for src in range(tors) for dst in wiring.predefined_order(src)]
     links = [(src, dst, *wiring.link(src, dst)) for src, dst in pairs]
     assert len(set(pairs)) == tors * (tors - 1)
@@ -96,15 +98,8 @@ def test_thin_clos_by_hand():
 
 
 @given(st.integers(2, 40), st.integers(1, 9))
-def test_rotornet_follows_the_parallel_networks_links(tors, planes):
-    params = Params(tors=tors, planes=planes)
-    rules, wiring = rotor_rules(params), params.wiring
-    links = [
-        (src, dst, interval, plane)
-        for src in range(tors)
-        for interval in range(params.intervals)
-        for plane in range(planes)
-        if (dst := predefined_peer(rules, src, interval, plane)) != src
-    ]
-    assert len(links) == len({link[:2] for link in links}) == tors * (tors - 1)
-    assert all(wiring.link(*link[:2]) == link[2:] for link in links)
+def test_the_predefined_phase_follows_its_formula(tors, planes):
+    peers = Params(tors=tors, planes=planes).wiring.predefined_peers()
+    for (interval, src, plane), peer in np.ndenumerate(peers):
+        shift = interval * planes + plane + 1
+        assert peer == ((src + shift) % tors if shift < tors else -1)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from runs import REPO, SMALL, run_with_flows
 
 from qps_tor import Config, InputError, Result, record, simulate
-from qps_tor.sim import simulation
+from qps_tor.sim import assembly
 from qps_tor.sim.measure.recorder import Recorder, keeps_growing
 
 # Two intervals of 60 ns and 30 slots of 90 ns: 2,820 ns, in which 8 ports can send 282,000 B.
@@ -97,19 +97,16 @@ def test_the_recording_equals_a_look_at_every_queue_in_every_epoch(settings, mon
     assert run.result == plain
 
     class Spy(Recorder):
-        def __init__(self, queues, relayed_bytes, *others):
-            super().__init__(queues, relayed_bytes, *others)
+        def __init__(self, queues, *others):
+            super().__init__(queues, *others)
 
             def look(epoch, _matched):
-                own = queues.voq_bytes
-                held[epoch + 1] = (own + (relayed_bytes if len(relayed_bytes) else 0)).reshape(
-                    12, 12
-                )
+                held[epoch + 1] = queues.of_pair["bytes"].sum(axis=1).reshape(12, 12)
                 return 0
 
             self.stage = look
 
-    monkeypatch.setattr(simulation, "Recorder", Spy)
+    monkeypatch.setattr(assembly, "Recorder", Spy)
     simulate(config)
     assert plain.peak_buffer_bytes == max(each.sum(axis=1).max() for each in held.values()) > 0
     edges = np.rint(run.edges_us / plain.epoch_us)

@@ -3,9 +3,10 @@ import pytest
 from scipy import stats
 
 from qps_tor import Params
-from qps_tor.golden_model.generator import next_random, random_below, seed_generator
-from qps_tor.golden_model.sampler import advert_words, make_requests, receive_adverts, weigh
-from qps_tor.golden_model.scheduler import new_tors, select
+from qps_tor.golden_model.endpoint import Inputs
+from qps_tor.golden_model.generator import new_generator, next_random, random_below
+from qps_tor.golden_model.sampler import make_requests, weigh
+from qps_tor.golden_model.scheduler import new_tor
 
 INFORMED = Params.for_scheduler("qps-tor-informed", tors=6, planes=4)
 
@@ -17,9 +18,7 @@ def test_generator_gives_the_reference_outputs_of_xoshiro128_plus_plus():
 
 
 def test_neighbouring_tors_draw_independently():
-    states = np.zeros((2, 4), np.int64)
-    for tor, state in enumerate(states):
-        seed_generator(state, 1, tor)
+    states = [new_generator(1, tor) for tor in range(2)]
     counts = np.zeros((8, 8))
     for _ in range(8000):
         counts[random_below(states[0], 8), random_below(states[1], 8)] += 1
@@ -49,14 +48,14 @@ def test_informed_weights_stop_at_2_mib():
 
 
 def draws(params, kibibytes, epochs, free=0xFF, adverts=()):
-    state = select(new_tors(params, 7, range(1)), 0)
-    queues = np.array(kibibytes) * 1024, np.flatnonzero(kibibytes)
+    state, inputs = new_tor(params, 0, 7), Inputs(params, 0)
+    inputs.voq_bytes[:] = np.array(kibibytes) * 1024
     state.requests.free[:] = free
     drawn = []
     for _ in range(epochs):
         for dst, advert in enumerate(adverts):
-            receive_adverts(state.sampler, dst, advert_words([advert] * params.planes))
-        make_requests(params.rules, state.sampler, 0, *queues, state.requests)
+            inputs.notices["advert"][dst], inputs.has_heard[dst] = advert, True
+        make_requests(params.rules, state.sampler, inputs.take_view(0), state.requests)
         drawn.append(state.requests.dst.tolist())
     return np.array(drawn)
 

@@ -5,7 +5,7 @@ import pytest
 from runs import REPO, run_with_flows
 
 from qps_tor import Config, record
-from qps_tor.sim.control.registry import SCHEDULERS
+from qps_tor.golden_model.registry import SCHEDULERS
 from qps_tor.sim.fabric.standstill import Standstill
 
 NETWORK = {"tors": 5, "planes": 3}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...golden_model.arrays import NOBODY, Ints
+from ...golden_model.endpoint import Inputs
 from ...golden_model.params import Params
 from ...golden_model.sampler import weigh
 from ...golden_model.scheduler import Tor
@@ -25,8 +26,12 @@ def reachable(corners: dict[str, object]) -> list[str]:
     return [name for name, is_reachable in corners.items() if is_reachable]
 
 
+def heard_adverts(inputs: Inputs) -> Ints:
+    return inputs.notices["advert"] * inputs.has_heard[:, None]
+
+
 def draw_corners(params: Params) -> list[str]:
-    widest = int(np.diff(params.wiring.reach(range(1))).max())
+    widest = int(np.diff(params.wiring.reach()[0]).max())
     rivals = min(widest, params.tors - 1)
     return reachable(
         {
@@ -49,7 +54,7 @@ def draw_corners(params: Params) -> list[str]:
 def reached_by_draw(
     params: Params, state: Tor, tor: int, voq_bytes: Ints, booked: Ints, adverts: Ints
 ) -> Reached:
-    """`state` is from after the draw; `booked` and `adverts` are from before it."""
+    """`state` is from after the draw; `booked` and `adverts[dst, plane]` are from before it."""
     requests = state.requests
     others = np.arange(params.tors) != tor
     queues = zip(voq_bytes.tolist(), booked.tolist(), strict=True)
@@ -72,8 +77,7 @@ def reached_by_draw(
     yield "two planes ask one destination", len(set(asked)) < len(asked)
     yield "a plane reaches no weight, and another does", weighted and not candidates.all()
     if params.advert_slots and weighted:
-        by_plane = adverts.T.copy().view(np.uint8)[:, : params.planes]
-        fitting = np.count_nonzero((by_plane & requests.free) * is_candidate, axis=0)
+        fitting = np.count_nonzero((adverts & requests.free) * is_candidate, axis=0)
         yield "advertisements narrow a draw", ((fitting > 0) & (fitting < candidates)).any()
         yield "no advertisement fits", (fitting[requests.dst != NOBODY] == 0).any()
 

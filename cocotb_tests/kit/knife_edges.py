@@ -13,9 +13,9 @@ from ...golden_model.arrays import Ints
 from ...golden_model.generator import (
     RANDOM_BITS,
     WORD_MASK,
+    new_generator,
     next_random,
     rotate_left,
-    seed_generator,
 )
 from ...golden_model.params import WEIGHT_UNIT_BITS, Params
 
@@ -44,7 +44,7 @@ def knife_edges(params: Params, tor: int, queues: int, random: Random) -> Iterat
         nearest = ordered[np.searchsorted(ordered, wanted) % len(ordered)]
         for hit in np.flatnonzero(nearest == wanted).tolist():
             seed, total = int((numbers == wanted[hit]).argmax()), totals[hit]
-            product = next_random(_seeded(seed, tor)) * total
+            product = next_random(new_generator(seed, tor)) * total
             below = (product - margin) >> RANDOM_BITS
             sides = [_split(side, params.max_weight) for side in (below, total - below)]
             weights = sides[0] + sides[1]
@@ -54,18 +54,12 @@ def knife_edges(params: Params, tor: int, queues: int, random: Random) -> Iterat
 
 def _first_numbers(tor: int) -> Ints:
     """[seed] The generator's state is linear in the seed's bits, so few need to be run."""
-    base = _seeded(0, tor)
+    base = new_generator(0, tor)
     a, d = np.array([[base[0]], [base[3]]], np.uint32)
     for bit in range(_SEED_BITS):
-        change = (_seeded(1 << bit, tor) ^ base).astype(np.uint32)
+        change = (new_generator(1 << bit, tor) ^ base).astype(np.uint32)
         a, d = np.append(a, a ^ change[0]), np.append(d, d ^ change[3])
     return rotate_left(a + d, 7) + a
-
-
-def _seeded(seed: int, tor: int) -> Ints:
-    state = np.zeros(4, np.int64)
-    seed_generator(state, seed, tor)
-    return state
 
 
 def _split(total: int, most: int) -> list[int]:

@@ -57,5 +57,5 @@ def weights(params: Params, random: Random, count: int) -> list[int]:
 
 def rivals(params: Params, tor: int) -> list[int]:
     """The largest set of destinations among which one of `tor`'s planes draws."""
-    spans = params.wiring.reach(range(tor, tor + 1))[0].tolist()
+    spans = params.wiring.reach()[tor].tolist()
     return max(([dst for dst in range(*span) if dst != tor] for span in spans), key=len)

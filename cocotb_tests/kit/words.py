@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from ...golden_model.message import Message, message_fields
+from ...golden_model.message import Message, field_values, message_fields
 from ...golden_model.params import Params
 
 
@@ -27,9 +27,9 @@ def join(fields: Sequence[Field]) -> int:
 
 def message_word(params: Params, message: Message) -> list[Field]:
     fields = []
-    for name, bits, is_per_plane in message_fields(params):
-        content = getattr(message, name)
-        fields += per_plane(name, bits, content) if is_per_plane else [Field(name, bits, content)]
+    for field in message_fields(params):
+        name, bits, values = field.name, field.bits, field_values(params, message, field)
+        fields += per_plane(name, bits, values) if field.per_plane else [Field(name, bits, *values)]
     return fields
 
 

@@ -50,7 +50,7 @@ class Peers:
             message = self._message(params, random, asking)
             ports = (1 << params.planes) - 1
             ports &= random.getrandbits(params.planes) if random.random() < self.ailing else -1
-            message = message._replace(src=src, epoch=stamp, weight=weight)
+            message = message.replace(src=src, epoch=stamp, weight=weight)
             header = Header(message, ports, src not in heard or random.random() < self.unheard)
             for word in self._copies(params, random, tor, header):
                 yield interval, plane, word
@@ -65,11 +65,16 @@ class Peers:
             for bits, grants in zip(asking, granted, strict=True)
         ]
         advert = [advert_bits and stimulus.free_bits(random, advert_bits) for _ in asking]
-        return Message(0, 0, 0, tuple(free), tuple(map(int, granted)), tuple(slot), tuple(advert))
+        return Message(
+            free=tuple(free),
+            granted=tuple(map(int, granted)),
+            slot=tuple(slot),
+            advert=tuple(advert),
+        )
 
     def _copies(self, params: Params, random: Random, tor: int, header: Header) -> Iterator[int]:
         def changed(**fields: int) -> int:
-            message = header.message._replace(**fields)  # type: ignore[arg-type]
+            message = header.message.replace(**fields)
             return transmit(params, Header(message, random.getrandbits(params.planes), True))
 
         epoch, word = header.message.epoch, transmit(params, header)

@@ -3,12 +3,14 @@
 from contextlib import ExitStack, suppress
 from functools import lru_cache, partial
 
-from ...golden_model.endpoint import outgoing_message
-from ...golden_model.scheduler import select
+from ...golden_model.parts import join_parts
+from ...golden_model.scheduler import LOGIC
 from ...hdl.provenance import settings
 from ...sim.assembly import run_network
-from ...sim.control import interface, qps
+from ...sim.control import interface
+from ...sim.control.driver import Driver
 from ...sim.measure.ledger import Ledger
+from ...sim.settings.choice import choose_scheduler
 from ...sim.settings.config import Config
 from ...sim.simulation import open_source
 from ..kit.job import RecordedEpoch, Recording, Setup
@@ -19,23 +21,22 @@ class _Enough(Exception):
 
 
 def _recorded(recording: Recording, epochs: int, setup: interface.Setup) -> interface.ControlPlane:
-    params, network, tor = setup.params, qps.new_network(setup), recording.tor
-    control = qps.control_plane(setup, network)
+    params, driver, tor = setup.network, Driver(LOGIC, setup), recording.tor
+    control = driver.control_plane()
     others = (src for src in range(params.tors) if src != tor)
     speakers = sorted(others, key=lambda src: params.wiring.link(src, tor))
 
     def step(epoch: int) -> int:
         control.step(epoch)
-        heard = [
-            outgoing_message(params, select(network.tors, src), src, epoch, tor) for src in speakers
-        ]
-        queues, send_to = setup.conditions.voq_bytes[tor].tolist(), control.matching[tor].tolist()
+        heard = [join_parts(params, driver.outbox(src, epoch), epoch, tor) for src in speakers]
+        queues = interface.queue_matrix(setup.conditions.backlogs)[tor].tolist()
+        send_to = control.matching[tor].tolist()
         recording.epochs.append(RecordedEpoch(epoch, queues, tuple(send_to), heard))
         if len(recording.epochs) == epochs:
             raise _Enough
         return 0
 
-    return control._replace(step=step)
+    return control._replace(step=step, forecast=None)
 
 
 @lru_cache(maxsize=2)
@@ -47,5 +48,5 @@ def record_hadoop(setup: Setup) -> Recording:
     recorded = partial(_recorded, recording, setup.epochs)
     with ExitStack() as stack, suppress(_Enough):
         source, ledger = open_source(config, stack), Ledger(config.params, None)
-        run_network(config, source, ledger, control_plane=recorded)
+        run_network(config, choose_scheduler(config), source, ledger, control_plane=recorded)
     return recording

@@ -7,7 +7,7 @@ from ..params import Params
 SECOND_NS = 10**9
 
 STEP_NS = 64
-"""Time that gains this much in one cycle has stepped, and so has time that goes back."""
+"""The time has stepped if it gains this much in one cycle, or if it goes back."""
 
 
 class Cell(NamedTuple):

@@ -22,5 +22,5 @@ def header_bytes(params: Params) -> int:
 
 
 def crc(params: Params, body: int) -> int:
-    """Ethernet's, of the fields from bit 0 up, with zeros up to a whole byte."""
+    """Ethernet's CRC of the fields from bit 0 up, padded with zeros to a whole byte."""
     return zlib.crc32(body.to_bytes(header_bytes(params) - CRC_BYTES, "little"))

@@ -17,7 +17,7 @@ class Hold:
         """Whether the core is ready for the headers that are due."""
 
     def take(self, header: Header, *, running: bool) -> bool:
-        """False if it is untimely. It is kept only while `running`."""
+        """Returns False if the header is untimely. A timely one is kept only while `running`."""
         if self._due is None:
             return True
         delay, epoch = self._params.delay_epochs, header.message.epoch

@@ -2,7 +2,7 @@
 
 
 class Joining:
-    """It runs once it has listened for so many whole epochs without an untimely header."""
+    """The node runs once it has listened for so many whole epochs without an untimely header."""
 
     def __init__(self, listen_epochs: int) -> None:
         self._listen_epochs = self._left = listen_epochs

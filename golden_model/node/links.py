@@ -10,7 +10,7 @@ from .header import Header
 class Links:
     def __init__(self, params: Params, tor: int) -> None:
         self._tor, self._rules = tor, links.link_rules(params)
-        self._state = links.select(links.new_links(params, range(tor, tor + 1)), 0)
+        self._state = links.new_links(params, tor)
         self.usable: list[list[bool]] = []
         """[peer, plane] Whether data may go there in this epoch."""
 
@@ -28,7 +28,7 @@ class Links:
         return rx, tx
 
     def is_hidden(self, dst: int, epoch: int) -> bool:
-        """Before `strobe`."""
+        """Ask this before the epoch's `strobe`."""
         return links.is_hidden(self._rules, self._state, self._tor, dst, epoch)
 
     def strobe(self, epoch: int, headers: Iterable[Header]) -> None:

@@ -57,7 +57,7 @@ class Node:
             self.registers.note("queue_errors", Event.QUEUE_ERROR)
 
     def receive(self, plane: int, word: int) -> bool:
-        """Whether the header is untimely. The node must then `listen_again`."""
+        """Returns whether the header is untimely, in which case the node must `listen_again`."""
         registers, header = self.registers, receive(self.params, word)
         registers.note("received")
         if header is None:
@@ -77,7 +77,7 @@ class Node:
         self._epoch, self._lengths = epoch, self._queues.lengths()
 
     def strobe(self) -> None:
-        """Schedule that epoch, with the headers that have come by now."""
+        """Schedule the epoch of the last `cutoff`, with the headers that have come by now."""
         epoch, core, links = self._epoch, self.core, self._links
         due = self._hold.close(epoch)
         self.joining.close()
@@ -101,7 +101,7 @@ class Node:
         self._pass_on()
 
     def begin_cell(self, cell: Cell) -> Orders | None:
-        """None while the node is silent."""
+        """The orders for `cell`, or None while the node is silent."""
         values, links = self.registers.values, self._links
         if not values["locked"]:
             if not self.is_running or cell != (self._epoch, False, 0):

@@ -9,7 +9,7 @@ from .clock import Cell
 
 
 class CellSizes(NamedTuple):
-    """The bytes of data that fit."""
+    """The bytes of data that fit in each kind of cell."""
 
     piggyback: int
     first_slot: int
@@ -23,7 +23,7 @@ def cell_sizes(params: Params) -> CellSizes:
 
 
 class Orders(NamedTuple):
-    """For one cell. The dictionaries go by plane."""
+    """What the optics and the buffer do in one cell. The dictionaries' keys are planes."""
 
     cell: Cell
     tune: dict[int, int]
@@ -41,7 +41,7 @@ def interval_orders(
     headers: dict[int, int],
     usable: list[list[bool]],
 ) -> Orders:
-    """`headers` and `usable` go by peer."""
+    """`headers` and `usable` are indexed by peer."""
     size = cell_sizes(params).piggyback
     serve = [plane for plane, dst in peers.items() if size and usable[dst][plane]]
     words = {plane: headers[dst] for plane, dst in peers.items()}

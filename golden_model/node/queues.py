@@ -17,7 +17,7 @@ class Queues:
         """How many more queues are negative than when the enqueues began."""
 
     def change(self, dst: int, by_bytes: int, amid_enqueues: bool = False) -> bool:
-        """False if there is no such queue, or if its length is now outside 0 to 2 GiB.
+        """Returns False if there is no such queue, or its length is now outside 0 to 2 GiB.
 
         `amid_enqueues` is whether an enqueue is offered, be it this event or one that waits.
         A negative length is then left for `end_enqueues` to judge.
@@ -33,7 +33,7 @@ class Queues:
         return length < _MODULUS // 2 and is_settled
 
     def end_enqueues(self) -> bool:
-        """No enqueue is offered. False if they have left more queues negative than they found."""
+        """Call when no enqueue is offered. Returns False if more queues are negative now."""
         overdrawn, self._overdrawn = self._overdrawn, 0
         return overdrawn <= 0
 
@@ -42,5 +42,5 @@ class Queues:
 
 
 def _is_negative(length: int) -> bool:
-    """Down to −1 GiB. The other lengths from 2 GiB up have grown too long."""
+    """Lengths wrap around. Those down to −1 GiB are negative; those from 2 to 3 GiB overflowed."""
     return length >= _MODULUS * 3 // 4

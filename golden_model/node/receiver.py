@@ -6,7 +6,7 @@ from .header import CRC_BYTES, Header, crc, header_bytes
 
 
 def receive(params: Params, word: int) -> Header | None:
-    """None if it is damaged."""
+    """The header, or None if its CRC is wrong."""
     sent_crc, body = divmod(word, 1 << 8 * (header_bytes(params) - CRC_BYTES))
     if sent_crc != crc(params, body):
         return None

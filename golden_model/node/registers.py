@@ -47,7 +47,7 @@ class Register(NamedTuple):
     name: str
     kind: Kind
     allowed: range
-    """The values that it can hold. It starts with the first."""
+    """The values that the register can hold. It has the first after a reset."""
     text: str
 
     @property
@@ -135,7 +135,7 @@ def register_map(params: Params, limits: Limits) -> list[Register]:
 
 
 class Registers:
-    """`values` has them by name. An address's lowest two bits are ignored."""
+    """`values` holds the registers by name. An address's lowest two bits are ignored."""
 
     def __init__(self, registers: list[Register]) -> None:
         self._by_address = {register.address: register for register in registers}

@@ -154,7 +154,7 @@ def least_lead_ns(params: Params, mhz: float) -> int:
 def fitted(params: Params) -> Params:
     """`params`, with more epochs for a message if the node needs them and none were chosen."""
     _check_cells(params)
-    for delay in range(params.delay_epochs, int(params.most_message_epochs) + 1):
+    for delay in range(params.delay_epochs, params.most_message_epochs + 1):
         longer = params if delay == params.delay_epochs else replace(params, message_epochs=delay)
         if limits(longer).lead_ns:
             if longer is params or params.message_epochs is None:

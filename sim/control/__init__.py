@@ -1,1 +1,3 @@
-"""The schedulers of a whole network, one file each, and the back ends that run them."""
+"""Runs the schedulers of a whole network: from the golden model, as RTL, or a user's."""
+
+BACKENDS = ("compiled", "python", "rtl")

@@ -1,4 +1,4 @@
-"""What the fabric and a network of schedulers share."""
+"""What the fabric and the schedulers share."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,84 +6,79 @@ from typing import NamedTuple
 import numpy as np
 
 from ...golden_model.arrays import Bools, Ints
-from ...golden_model.params import Params
+from ...golden_model.declaration import Backlogs, Scheduler
+from ...golden_model.network import Network
 from ..jit import Stage
 
 
 class Conditions(NamedTuple):
-    """The fabric fills these in before each epoch. A ToR may look only at its own row."""
+    """The fabric fills these in before each epoch."""
 
-    voq_bytes: Ints
-    """[src, dst] As the schedulers read them."""
-    waiting: Ints
-    """[src] Lists the destinations with a queue, in rising order, but for hidden ones."""
-    waiting_count: Ints
+    backlogs: Backlogs
     ports: Ints
-    """[tor, peer] Bit p is set if the ToR takes the peer's port on plane p to work."""
+    """[tor, peer] Bit p is set if the ToR believes that the peer's port on plane p works."""
+    is_silent: Bools
+    """[tor, peer] Whether the ToR believes that the peer has failed as a whole."""
     can_lose: bool
-    delivered: Bools
-    """[epoch, src, dst] Whether a control message arrives. A ring of a power of two of epochs."""
-
-    def visible_queues(self) -> Ints:
-        """[src, dst] With zero for the hidden ones."""
-        src, place = np.nonzero(np.arange(len(self.waiting)) < self.waiting_count[:, None])
-        queues, dst = np.zeros_like(self.voq_bytes), self.waiting[src, place]
-        queues[src, dst] = self.voq_bytes[src, dst]
-        return queues
+    arrives: Bools
+    """[sent epoch, dst, src] Whether a control message arrives. The first axis is a ring."""
 
 
-def healthy_conditions(params: Params, voq_bytes: Ints, ring_epochs: int = 1) -> Conditions:
-    tors = params.tors
+def queue_matrix(backlogs: Backlogs) -> Ints:
+    """[src, dst] A new array, with zero for the VOQs that are not listed."""
+    queues = np.zeros((len(backlogs.first),) * 2, np.int64)
+    for src, entries in enumerate(map(slice, backlogs.first.tolist(), backlogs.end.tolist())):
+        queues[src, backlogs.dsts[entries]] = backlogs.voq_bytes[entries]
+    return queues
+
+
+def healthy_conditions(network: Network, ring_epochs: int = 1) -> Conditions:
+    """`ring_epochs` is a power of two. It is above 1 if messages can be lost."""
+    tors = network.tors
+    first, end = np.zeros((2, tors), np.int64)
+    entries = np.zeros(tors**2, np.uint16), np.zeros(tors**2, np.int64)
     return Conditions(
-        voq_bytes,
-        waiting=np.zeros((tors, tors), np.uint16),
-        waiting_count=np.zeros(tors, np.int64),
-        ports=np.full((tors, tors), (1 << params.planes) - 1),
+        Backlogs(first, end, *entries),
+        ports=np.full((tors, tors), (1 << network.planes) - 1),
+        is_silent=np.zeros((tors, tors), bool),
         can_lose=ring_epochs > 1,
-        delivered=np.ones((ring_epochs, tors, tors), bool),
+        arrives=np.ones((ring_epochs, tors, tors), bool),
     )
 
 
 class Setup(NamedTuple):
-    """What each file of this folder makes its `control_plane` from."""
+    """What a control plane is made from."""
 
-    params: Params
+    scheduler: Scheduler
+    network: Network
     seed: int
     conditions: Conditions
-    interpreted: bool = False
+    backend: str
+
+    @property
+    def is_interpreted(self) -> bool:
+        return self.backend == "python" or self.scheduler.is_black_box
 
 
 class ControlPlane(NamedTuple):
     """The schedulers of all ToRs, and the control messages between them."""
 
     step: Stage
-    """`step(epoch)` begins the epoch at every ToR, and passes the messages that are due.
+    """`step(epoch)` begins the epoch at every ToR, and passes on the messages that are due.
 
-    Epochs count from 0, and are skipped only after the queues have been empty for over a window,
-    or as `moves` allows.
+    Epochs count from 0. They are skipped only after the queues have been empty for the network's
+    `settling_epochs`, or as `moves` allows.
     """
     matching: Ints
     """[src, plane] After a step, that epoch's destinations, or NOBODY, as int16."""
     counters: Callable[[], dict[str, int]] = dict
-    """Totals over all ToRs, such as "requests" and "grants"."""
-    rotation: tuple[Ints, ...] = ()
-    """Without a scheduled phase: the matchings that every epoch repeats."""
+    """Returns totals over all ToRs, such as "requests" and "grants"."""
     forecast: Callable[[Ints], Stage] | None = None
-    """Makes a stage that, after a step, writes what is booked for the next epoch to an array."""
+    """Makes a stage that, after a step, writes the next epoch's matching to an array."""
     moves: Callable[[], int] | None = None
-    """A count that rises whenever the schedulers change their state, other than by a matching.
+    """Returns a count that rises whenever the schedulers change their state.
 
     While it and the queues stand still, epochs may be skipped. None forbids that.
     """
-    tallies: tuple[Ints, ...] = ()
-    """The counts that go on rising then."""
-
-
-def stateless() -> int:
-    """The `moves` of a scheduler that remembers nothing."""
-    return 0
-
-
-def settling_epochs(params: Params) -> int:
-    """Enough for the last request of any scheduler here to have had its effect."""
-    return (params.window + 4 if params.has_window else 6) * params.delay_epochs
+    idle_counts: tuple[Ints, ...] = ()
+    """The counts that go on rising while nothing moves."""

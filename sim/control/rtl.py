@@ -3,24 +3,24 @@
 import ctypes
 import weakref
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ...exported import exported_verilog
-from ...golden_model.arrays import NOBODY, Bools, Ints
+from ...golden_model.arrays import NOBODY, Bools, Ints, nobody
 from ...golden_model.errors import CheckFailed
 from ...golden_model.message import EPOCH_BITS
-from ...golden_model.params import QUEUE_BITS
+from ...golden_model.params import QUEUE_BITS, Params
 from ...hdl.export import module_name
 from ...hdl.scheduler import cycle_counts
 from ...verilator import Model, build_model
 from ..background import usable_threads
-from .interface import ControlPlane, Setup
+from .interface import ControlPlane, Setup, queue_matrix
 
 _FAULTS = ("", "stopped answering its handshakes", "sent a message out of predefined-phase order")
 _CORES_PER_THREAD = 32
-"""With fewer, starting a thread costs more than it saves."""
+"""With fewer cores to clock, starting a thread costs more than it saves."""
 
 
 class Status(NamedTuple):
@@ -35,12 +35,12 @@ class Status(NamedTuple):
 
 
 class RtlNetwork:
-    """An epoch's messages cross at the next step, beside its queue updates."""
+    """A core for each ToR. An epoch's messages cross in the next step, with its queue updates."""
 
     def __init__(self, setup: Setup) -> None:
-        params = self._params = setup.params
+        params = self._params = cast(Params, setup.network)
         self._conditions = setup.conditions
-        self.matching = np.full((params.tors, params.planes), NOBODY, np.int16)
+        self.matching = nobody(params.tors, params.planes)
         order = np.array(
             [params.wiring.predefined_order(tor) for tor in range(params.tors)], np.int32
         )
@@ -56,14 +56,14 @@ class RtlNetwork:
         self._queues = np.zeros((params.tors, params.tors), np.uint32)
         self._is_sending = False
         self._on_the_way: dict[int, Bools] = {}
-        """By the epoch in which they were sent: which messages will arrive."""
+        """[src, dst] Which messages will arrive, for each epoch in which some were sent."""
         self._epoch = 0
         self.epochs_with_queues = 0
 
     def step(self, epoch: int) -> int:
         conditions = self._conditions
-        self._queues[:] = np.minimum(conditions.visible_queues(), (1 << QUEUE_BITS) - 1)
-        self.epochs_with_queues += bool(conditions.waiting_count.any())
+        self._queues[:] = np.minimum(queue_matrix(conditions.backlogs), (1 << QUEUE_BITS) - 1)
+        self.epochs_with_queues += bool(self._queues.any())
         self._exchange()
         self._epoch = epoch
         ports_up = conditions.ports.diagonal()
@@ -73,7 +73,7 @@ class RtlNetwork:
         # The messages from before skipped epochs said nothing, and their time is over.
         earlier = self._on_the_way if epoch - 1 in self._on_the_way else {}
         self._on_the_way = earlier | {
-            epoch: conditions.delivered[epoch % len(conditions.delivered)].copy()
+            epoch: conditions.arrives[epoch % len(conditions.arrives)].T.copy()
         }
         self._is_sending = True
         return 0

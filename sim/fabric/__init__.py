@@ -1,1 +1,1 @@
-"""The clock, the queues, the data planes, and the links with their faults."""
+"""The clock, the queues, the data plane, and the links with their faults."""

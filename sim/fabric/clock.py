@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...golden_model.arrays import Ints, Records
+from ...golden_model.arrays import Ints, Records, count_until
 from ..jit import Stage, call, inlined, kernel
 from ..traffic.flows import NEVER
 from .queues import ADMITTED, DELIVERED_BYTES, READ_FLOWS, SPARE, UNREAD, live_flows
-from .search import count_until
 
 STALL_EPOCHS = 4096
 """With no arrival to come, a run ends after so many epochs in which nothing was delivered."""
@@ -23,19 +22,19 @@ STATE = np.dtype(
     [
         (name, "i8")
         for name in (
-            "epoch",  # The next. Epoch −1 has no ticks: it only admits the flows that start at 0.
-            "epochs",  # Those that were not skipped.
+            "epoch",  # The next to run. Epoch −1 only admits the flows that start at time 0.
+            "epochs",  # How many have run, and were not skipped.
             "idle_epochs",
             "stalled_epochs",
             "moving_end_epoch",  # The one after the last in which a flow arrived or bytes did.
             "matched_while_moving_ports",  # As `matched_in_time_ports` was then.
-            "admitted",  # Of the present arrivals.
+            "admitted",  # How many flows of the present batch.
             "delivered_early_bytes",
             "delivered_in_time_bytes",
             "matched_in_time_ports",
             "detail",  # The places that are needed, or the verdict on a matching.
             # The rest is shared with a job's carry stage; see closed_loop.py.
-            "until_ps",  # Up to which the present call admits flows.
+            "until_ps",  # The time up to which the present call admits flows.
             "job_start_ps",  # No flow of the job starts sooner, unless a delivery releases it.
             "job_flows_left",
             "arrivals_end_ps",  # The arrivals from then on are dropped.
@@ -46,9 +45,9 @@ STATE = np.dtype(
 
 class Limits(NamedTuple):
     warm_ps: int
-    """Starts the measurement of goodput."""
+    """When the measurement of goodput starts."""
     horizon_ps: int
-    """Ends it."""
+    """When that measurement ends."""
     stop_ps: int
 
 
@@ -59,7 +58,7 @@ class Timing(NamedTuple):
     delay_epochs: int
     settling_epochs: int
     tick_edges_ps: Ints
-    """From the start of an epoch: when each tick (interval or slot) starts, and the last ends."""
+    """From the start of an epoch to the start of each tick, and to the end of the last."""
     limits: Limits
     changes: Ints
     """The epochs in which a link fails or is repaired."""
@@ -68,7 +67,7 @@ class Timing(NamedTuple):
 
 
 class Stages(NamedTuple):
-    """In the order of their calls. Each takes the epoch, unless it says otherwise."""
+    """An epoch's parts, in their order. Each takes the epoch, unless it says otherwise."""
 
     most_pieces: Stage
     """(flows): how many places in the pool the data plane may take in an epoch with so many."""
@@ -77,7 +76,7 @@ class Stages(NamedTuple):
     record: Stage
     mask_matching: Stage
     carry: Stage
-    """(epoch_ps, first_tick, end_tick, first_flow, end_flow): admit those flows, and send."""
+    """(epoch_start_ps, first_tick, end_tick, first_flow, end_flow): admit those flows, and send."""
     await_schedulers: Stage
     read_queues: Stage
     observe: Stage
@@ -88,15 +87,15 @@ class Clock(NamedTuple):
     timing: Timing
     stages: Stages
     most_flows: int
-    """That may be live."""
+    """How many flows may be live at once."""
     state: Records
     """[1]"""
     counts: Ints
-    """Those of the queues."""
+    """The counts of `Queues`."""
     starts_ps: Ints
-    """Of the present arrivals."""
+    """When each flow of the present batch starts."""
     following_ps: int
-    """The first start after those, which lies in a later epoch; or NEVER."""
+    """When the next batch's first flow starts, which is in a later epoch; or NEVER."""
 
 
 @kernel
@@ -129,7 +128,7 @@ def next_start_ps(clock: Clock, state: Any) -> int:
 
 @inlined
 def skip(timing: Timing, epoch: int, start_ps: int) -> int:
-    """Where to go on in an idle network: so early that the next flow finds all messages sent."""
+    """The epoch at which an idle network goes on: d before the next flow's, to fill the wire."""
     target = (start_ps - 1) // timing.epoch_ps + 1 - timing.delay_epochs
     if timing.period_epochs > 1:
         for change in timing.changes:

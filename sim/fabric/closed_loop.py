@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...golden_model.arrays import Ints, Records
+from ...golden_model.arrays import Ints, Records, count_until
 from ..jit import Stage, call, inlined, kernel
 from ..traffic.flows import NEVER, Flows
 from ..traffic.jobs import events
@@ -24,7 +24,6 @@ from ..traffic.jobs.engine import (
 )
 from ..traffic.jobs.run import JobRun
 from .queues import ADMITTED, UNREAD, Queues
-from .search import count_until
 
 _MERGED_FLOWS = 1024
 _PATIENCE_BOUNDS, _PATIENCE_PS = 100, 30 * 10**9
@@ -39,11 +38,11 @@ class Loop(NamedTuple):
     clock_state: Records
     tick_edges_ps: Ints
     patience_ps: int
-    """NEVER if the background has a duration of its own."""
+    """How long the job may stand still. It is NEVER if the background has its own duration."""
     merged: Flows
-    """Scratch: the arrivals of the data plane."""
+    """Working memory for the flows that the data plane is given."""
     serials: Ints
-    """Of the job's flows that were admitted."""
+    """The serial numbers of the job's flows that were admitted."""
     totals: Ints
 
 
@@ -83,7 +82,7 @@ def carry_with_job(
     counts: Ints,
     finished: Records,
     background: Flows,
-    epoch_ps: int,
+    epoch_start_ps: int,
     first_tick: int,
     end_tick: int,
     first_flow: int,
@@ -98,7 +97,7 @@ def carry_with_job(
         if not is_over:
             first_delivery_ps = edges_ps[first_tick + 1] + loop.engine.links.propagation_ps
             tick = min(count_until(edges_ps, first_delivery_ps - 1), end_tick)
-            time_ps = epoch_ps + edges_ps[tick - 1]
+            time_ps = epoch_start_ps + edges_ps[tick - 1]
         _advance(loop, time_ps)
         merged = _MERGED_FLOWS
         while merged == _MERGED_FLOWS:
@@ -109,9 +108,11 @@ def carry_with_job(
             next_tick = tick
             if merged == _MERGED_FLOWS:
                 # More flows are due. Only the ticks before the last one's start know all of theirs.
-                known_ticks = count_until(edges_ps, loop.merged.start_ps[merged - 1] - epoch_ps - 1)
+                known_ticks = count_until(
+                    edges_ps, loop.merged.start_ps[merged - 1] - epoch_start_ps - 1
+                )
                 next_tick = min(max(known_ticks, first_tick), tick)
-            call(plane, epoch_ps, first_tick, next_tick, 0, merged)
+            call(plane, epoch_start_ps, first_tick, next_tick, 0, merged)
             for place in range(unread, counts[UNREAD]):
                 _report(loop, finished[place], counts[ADMITTED])
             first_tick = next_tick

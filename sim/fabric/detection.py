@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...golden_model import links
-from ...golden_model.arrays import Bools, Ints
-from ...golden_model.links import LinkRules, select
+from ...golden_model.arrays import Bools, Ints, select
+from ...golden_model.links import LinkRules
 from ..jit import inlined
 from .failures import Outages
 
@@ -16,11 +16,11 @@ NOT_YET = -1
 
 class Detection(NamedTuple):
     sent_ports: Ints
-    """[epoch, sender] The headers on their way. A ring, like the next."""
+    """[epoch, sender] The ports that each header calls working. The first axis is a ring."""
     sent_missed: Bools
-    """[epoch, sender, receiver]"""
+    """[epoch, sender, receiver] Whether the header reports a miss. The first axis is a ring."""
     known_after: Ints
-    """[change, OWNERS | EVERYONE] Epochs until they knew of all its ports."""
+    """[change, OWNERS | EVERYONE] The epochs until those ToRs knew of all the changed ports."""
     false_alarms: Ints
     """[1] How often a ToR gave up a port that had never failed."""
 
@@ -41,19 +41,17 @@ def working_ports(outages: Outages, changes: int, tor: int) -> int:
 
 @inlined
 def pass_headers(
-    rules: LinkRules, tors: links.Links, detection: Detection, delivered: Bools, epoch: int
+    rules: LinkRules, tors: links.Links, detection: Detection, arrives: Bools, epoch: int
 ) -> None:
     """Give each ToR the headers that are due by the strobe of `epoch`."""
     sent_epoch = epoch - rules.delay_epochs
-    ring = sent_epoch & (len(delivered) - 1)
+    ring = sent_epoch & (len(arrives) - 1)
     for tor in range(rules.tors):
         state = select(tors, tor)
         for src in range(rules.tors):
-            if src != tor and delivered[ring, src, tor]:
-                ports, missed = (
-                    detection.sent_ports[ring, src],
-                    detection.sent_missed[ring, src, tor],
-                )
+            if src != tor and arrives[ring, tor, src]:
+                ports = detection.sent_ports[ring, src]
+                missed = detection.sent_missed[ring, src, tor]
                 links.receive_header(rules, state, sent_epoch, src, int(ports), bool(missed))
 
 
@@ -88,13 +86,14 @@ def strobe(
 
 @inlined
 def is_known(tors: links.Links, outages: Outages, change: int, changes: int, who: int) -> bool:
-    """Of the change's ports that are still as it left them; if there are none, it never is."""
+    """Whether `who` knows of the ports that `change` altered, and no later change has.
+
+    A change that later ones have undone completely never becomes known.
+    """
     any_port = False
     for owner in range(len(tors.ports)):
-        after, now = (
-            working_ports(outages, change + 1, owner),
-            working_ports(outages, changes, owner),
-        )
+        after = working_ports(outages, change + 1, owner)
+        now = working_ports(outages, changes, owner)
         ports = (working_ports(outages, change, owner) ^ after) & ~(after ^ now)
         if not ports:
             continue

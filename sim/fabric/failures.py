@@ -22,7 +22,7 @@ _FAILURE = re.compile(
 
 
 class Faults(NamedTuple):
-    """The settings of these names. Times count from the start of the measurement."""
+    """The settings that have these names. Times count from the start of the measurement."""
 
     seed: int
     message_loss: float
@@ -31,6 +31,17 @@ class Faults(NamedTuple):
     fail_at_ps: int
     repair_at_ps: int | None
     detection: bool | None
+
+    @property
+    def can_fail(self) -> bool:
+        return bool(self.failed_links or (self.failures or "").replace(";", "").strip())
+
+    @property
+    def are_detected(self) -> bool:
+        """Whether the ToRs must find out about their ports. By default they must if some fail."""
+        if self.detection is None:
+            return self.can_fail
+        return self.detection and (self.can_fail or self.message_loss > 0)
 
 
 class Failure(NamedTuple):

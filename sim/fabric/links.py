@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ...golden_model import links
-from ...golden_model.arrays import NOBODY, Bools, Ints
-from ...golden_model.bits import set_member, words_for
+from ...golden_model.arrays import NOBODY, Bools, Ints, Records, count_until, select, stack
+from ...golden_model.bits import new_sets, set_member
 from ...golden_model.errors import InputError
-from ...golden_model.links import LinkRules, may_use, rotated, rotation, select
-from ...golden_model.params import Params
+from ...golden_model.links import LinkRules, may_use, rotated, rotation
+from ...golden_model.network import Network
 from ...memory import require_memory
 from ..control.interface import Conditions, healthy_conditions
 from ..jit import Stage, inlined, kernel, nothing
 from .detection import NOT_YET, Detection, new_detection, pass_headers, strobe, working_ports
 from .failures import Faults, Outages, plan_outages
-from .search import count_until
+from .queues import OWN
 
 CLOSED = -1
 _LOSS_STREAM = 2
@@ -31,7 +31,7 @@ class Paths(NamedTuple):
 
     can_fail: bool
     interval_of: Ints
-    """[src, dst] When they meet in the predefined phase, or CLOSED."""
+    """[src, dst] The interval in which they meet, or CLOSED while a failed port parts them."""
     reachable: Ints
     """[src] The set of ToRs with which, as far as it knows, it shares a working plane."""
 
@@ -40,7 +40,9 @@ class State(NamedTuple):
     rules: LinkRules
     detects: bool
     hides: bool
+    """Whether a scheduler is not shown the destinations that it cannot ask."""
     meeting_bytes: int
+    """The data that a pair's link carries in its interval."""
     slot_bytes: int
     tors: links.Links
     outages: Outages
@@ -48,11 +50,11 @@ class State(NamedTuple):
     survives: Bools
     """[src, dst] Whether this epoch's message escapes random loss."""
     meeting: Ints
-    """[src, dst] Their interval."""
+    """[src, dst] The interval in which they meet."""
     paths: Paths
     conditions: Conditions
-    queues: Ints
-    """[src, dst] Their bytes now."""
+    queues: Records
+    """[src, dst, OWN | RELAYED]"""
     counts: Ints
 
 
@@ -65,59 +67,54 @@ class LinkEvent(NamedTuple):
 
 
 class Links:
-    """Without faults, its stages do nothing."""
+    """Makes the clock's stages for links. Without faults they do nothing."""
 
-    def __init__(
-        self, params: Params, faults: Faults, origin_ps: int, voq_bytes: Ints, copies: bool
-    ) -> None:
-        """`copies`: the queues move on while the schedulers still need them as they were."""
-        tors = params.tors
-        self._params, self._faults, self._voq_bytes = params, faults, voq_bytes
-        self.outages = plan_outages(faults, tors, params.planes, params.epoch_ps, origin_ps)
+    def __init__(self, network: Network, faults: Faults, origin_ps: int) -> None:
+        tors = network.tors
+        self._network, self._faults = network, faults
+        self.outages = plan_outages(faults, tors, network.planes, network.epoch_ps, origin_ps)
         can_fail = bool(len(self.outages.changes))
         self._is_faulty = can_fail or faults.message_loss > 0
-        self._detects = can_fail if faults.detection is None else faults.detection
-        self.period_epochs = links.EPOCH_MASK + 1 if self._detects and self._is_faulty else 1
-        ring_epochs = 1 << (params.delay_epochs + 1).bit_length() if self._is_faulty else 1
+        self.period_epochs = links.EPOCH_MASK + 1 if faults.are_detected else 1
+        ring_epochs = 1 << (network.delay_epochs + 1).bit_length() if self._is_faulty else 1
         if ring_epochs > _MOST_RING_EPOCHS:
             raise InputError(f"faults need a propagation of under {_MOST_RING_EPOCHS - 2} epochs")
         use = f"the fates of {ring_epochs:,} epochs' messages"
         require_memory(2 * ring_epochs * tors**2, use, "use fewer ToRs or shorter fibres")
-        self.copies = copies
-        as_read = voq_bytes.copy() if copies else voq_bytes
-        self.conditions = healthy_conditions(params, as_read, ring_epochs)
-        everyone = np.full((tors, words_for(tors)), 0xFFFFFFFF, np.uint32)
-        self.paths = Paths(can_fail, params.wiring.links()[0], everyone)
+        self.conditions = healthy_conditions(network, ring_epochs)
+        self.paths = Paths(can_fail, network.wiring.links()[0], ~new_sets(tors, tors))
         self._detection = new_detection(tors, ring_epochs, len(self.outages.changes))
         self._counts = np.zeros(2, np.int64)
-        self.tallies = self._counts, self._detection.false_alarms
+        self.idle_counts = self._counts, self._detection.false_alarms
         """The counts that rise even while no data moves."""
-        self._masked = np.zeros((tors, params.planes), np.int16)
+        self._masked = np.zeros((tors, network.planes), np.int16)
 
     def usable(self, matching: Ints) -> Ints:
         """Where the data plane finds the part of `matching` that carries data."""
         return self._masked if self.paths.can_fail else matching
 
-    def stages(self, matching: Ints, hides: bool, meeting_bytes: int) -> tuple[Stage, Stage]:
-        """`sense_links` and `mask_matching`. `hides` keeps hidden queues from the schedulers."""
+    def stages(self, matching: Ints, queues: Records, hides: bool) -> tuple[Stage, Stage]:
+        """Returns the clock's `sense_links` and `mask_matching`."""
         if not self._is_faulty:
             return nothing.bind(), nothing.bind()
-        params, faults = self._params, self._faults
-        self.conditions.delivered.fill(False)
+        network, faults, conditions = self._network, self._faults, self.conditions
+        predefined, _ = network.phases
+        conditions.arrives.fill(False)
+        tors = stack([links.new_links(network, tor) for tor in range(network.tors)])
         state = State(
-            links.link_rules(params),
-            self._detects,
+            links.link_rules(network),
+            faults.are_detected,
             hides,
-            meeting_bytes,
-            params.slot_bytes,
-            links.new_links(params, range(params.tors))._replace(ports=self.conditions.ports),
+            predefined.cells * predefined.cell_bytes,
+            network.slot_bytes,
+            tors._replace(ports=conditions.ports),
             self.outages,
             self._detection,
-            np.ones((params.tors, params.tors), bool),
+            np.ones((network.tors, network.tors), bool),
             self.paths.interval_of.copy(),
             self.paths,
             self.conditions,
-            self._voq_bytes,
+            queues.reshape(network.tors, network.tors, -1),
             self._counts,
         )
         sense, mask = sense_links.bind(state), mask_matching.bind(state, matching, self._masked)
@@ -141,7 +138,7 @@ class Links:
         works = self.outages.working[:, 0] & self.outages.working[:, 1]
         failed, repaired = works[:-1] & ~works[1:], ~works[:-1] & works[1:]
         counts = [np.bitwise_count(each).sum(axis=1).tolist() for each in (failed, repaired)]
-        known_after = self._detection.known_after * self._detects
+        known_after = self._detection.known_after * self._faults.are_detected
         delays = [
             [None if each == NOT_YET else each for each in row] for row in known_after.tolist()
         ]
@@ -160,7 +157,7 @@ def sense_links(state: State, epoch: int) -> int:
                 state.tors.ports[tor, peer] = working_ports(outages, changes, peer)
     elif state.counts[EPOCHS]:
         earlier_changes = count_until(outages.changes, epoch - 1)
-        pass_headers(rules, state.tors, state.detection, state.conditions.delivered, epoch - 1)
+        pass_headers(rules, state.tors, state.detection, state.conditions.arrives, epoch - 1)
         strobe(rules, state.tors, state.detection, outages, earlier_changes, epoch - 1)
     state.counts[EPOCHS] += 1
     for src in range(rules.tors):
@@ -178,15 +175,14 @@ def carries(outages: Outages, changes: int, src: int, dst: int, plane: int) -> b
 @inlined
 def open_links(state: State, changes: int, epoch: int, src: int) -> None:
     rules, conditions, tor = state.rules, state.conditions, select(state.tors, src)
-    delivered = conditions.delivered[epoch & (len(conditions.delivered) - 1), src]
+    arrives = conditions.arrives[epoch & (len(conditions.arrives) - 1)]
     turn = rotation(rules, epoch)
     for dst in range(rules.tors):
         plane = rotated(rules, int(tor.plane_to[dst]), turn)
-        is_whole, is_used = (
-            carries(state.outages, changes, src, dst, plane),
-            may_use(tor, src, dst, plane),
-        )
-        delivered[dst] = is_whole & state.survives[src, dst]
+        is_whole = carries(state.outages, changes, src, dst, plane)
+        is_used = may_use(tor, src, dst, plane)
+        arrives[dst, src] = is_whole & state.survives[src, dst]
+        conditions.is_silent[src, dst] = dst != src and links.is_silent(tor, dst)
         if not state.paths.can_fail:
             continue
         state.paths.interval_of[src, dst] = (
@@ -194,17 +190,23 @@ def open_links(state: State, changes: int, epoch: int, src: int) -> None:
         )
         set_member(state.paths.reachable[src], dst, links.can_reach(rules, tor, src, dst))
         if is_used and not is_whole:
-            state.counts[DEAD_PORT_BYTES] += min(state.meeting_bytes, state.queues[src, dst])
+            state.counts[DEAD_PORT_BYTES] += min(
+                state.meeting_bytes, state.queues[src, dst, OWN]["bytes"]
+            )
 
 
 @inlined
 def hide_destinations(state: State, epoch: int, src: int) -> None:
-    tor, waiting = select(state.tors, src), state.conditions.waiting[src]
-    count = 0
-    for dst in waiting[: state.conditions.waiting_count[src]]:
-        waiting[count] = dst
-        count += int(not links.is_hidden(state.rules, tor, src, dst, epoch))
-    state.conditions.waiting_count[src] = count
+    tor, backlogs = select(state.tors, src), state.conditions.backlogs
+    end = backlogs.first[src]
+    for entry in range(backlogs.first[src], backlogs.end[src]):
+        if not links.is_hidden(state.rules, tor, src, backlogs.dsts[entry], epoch):
+            backlogs.dsts[end], backlogs.voq_bytes[end] = (
+                backlogs.dsts[entry],
+                backlogs.voq_bytes[entry],
+            )
+            end += 1
+    backlogs.end[src] = end
 
 
 @kernel
@@ -219,5 +221,7 @@ def mask_matching(state: State, matching: Ints, masked: Ints, epoch: int) -> int
             if carries(state.outages, changes, src, dst, plane):
                 masked[src, plane] = dst
             else:
-                state.counts[DEAD_PORT_BYTES] += min(state.slot_bytes, state.queues[src, dst])
+                state.counts[DEAD_PORT_BYTES] += min(
+                    state.slot_bytes, state.queues[src, dst, OWN]["bytes"]
+                )
     return 0

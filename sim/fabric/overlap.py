@@ -11,13 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...golden_model.arrays import NOBODY, Ints
-from ...golden_model.params import Params
 from ..background import usable_threads
 from ..control.interface import Conditions, ControlPlane
 from ..jit import Stage, call, inlined, is_compiled, kernel, pause, swap
 
 _WORTHWHILE_TORS, _WORTHWHILE_QUEUES = 32, 256
-"""With fewer, handing an epoch over costs more than it saves."""
+"""With fewer ToRs or queues, handing an epoch over costs more than it saves."""
 _PATIENT_POLLS, _NAP_US = 4000, 200
 
 # Each word of the mailbox has a cache line to itself.
@@ -31,12 +30,13 @@ class Tasks(NamedTuple):
     forecast: Stage
 
 
-def pays(params: Params) -> bool:
-    return params.tors >= _WORTHWHILE_TORS and usable_threads() > 1 and is_compiled()
+def pays(control: ControlPlane) -> bool:
+    is_possible = control.forecast is not None and usable_threads() > 1 and is_compiled()
+    return is_possible and len(control.matching) >= _WORTHWHILE_TORS
 
 
 class Overlap:
-    """`control` takes the place of the given one. `join` must come before the queues are read."""
+    """Its `control` replaces the given one. Its stage `join` must run before `read_queues`."""
 
     def __init__(self, control: ControlPlane, conditions: Conditions) -> None:
         assert control.forecast
@@ -65,7 +65,7 @@ class Overlap:
 def launch(tasks: Tasks, conditions: Conditions, booked: Ints, matching: Ints, epoch: int) -> int:
     queues = 0
     for tor in range(len(matching)):
-        queues += conditions.waiting_count[tor]
+        queues += conditions.backlogs.end[tor] - conditions.backlogs.first[tor]
         ports_up = conditions.ports[tor, tor]
         for plane in range(matching.shape[1]):
             matching[tor, plane] = booked[tor, plane] if ports_up >> plane & 1 else NOBODY
@@ -80,7 +80,7 @@ def launch(tasks: Tasks, conditions: Conditions, booked: Ints, matching: Ints, e
 
 @inlined
 def do_task(tasks: Tasks) -> bool:
-    """Whichever thread comes first does it, so the first never waits for a core to be free."""
+    """Whichever thread comes first takes the task, so none waits for a core to become free."""
     epoch = swap(tasks.mailbox, _TASK, _NO_TASK)
     if epoch != _NO_TASK:
         call(tasks.step, epoch)

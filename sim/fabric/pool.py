@@ -6,27 +6,29 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ...golden_model.arrays import Records
+from ...golden_model.bits import new_sets
 from ...golden_model.errors import InputError
 from ...memory import own_memory_bytes, require_memory
+from ..jit import kernel
 from ..traffic.flows import NEVER
-from .leftovers import abandon_flows
 from .queues import (
     ADMITTED,
-    BLOCK_BITS,
     COUNTS,
     DELIVERED_BYTES,
-    FIFO,
-    FIFOS_PER_PAIR,
     FINISHED,
     FLOW,
+    LEVELS,
+    NONE,
     PADDING_BYTES,
     PIECE,
+    QUEUE,
     READ,
     READ_FLOWS,
+    RELAYED,
     SPARE,
     UNREAD,
-    Backlog,
     Queues,
+    finish,
     live_flows,
 )
 
@@ -35,7 +37,7 @@ _HUGE_PAGE_BYTES = 1 << 21
 
 
 class Queueing(NamedTuple):
-    """The settings of these names."""
+    """The settings of `Config` that have these names."""
 
     tors: int
     framing: str
@@ -57,32 +59,27 @@ def huge_zeros(length: int, dtype: DTypeLike, start: Records | None = None) -> R
 
 
 class Pool:
-    def __init__(self, queueing: Queueing) -> None:
-        tors = queueing.tors
+    def __init__(self, queueing: Queueing, relays: bool) -> None:
+        tors, flows = queueing.tors, np.zeros(1, FLOW)
         self.queues = Queues(
             tors,
             queueing.framing == "packed",
             queueing.second_level_bytes if queueing.priorities else NEVER,
             queueing.third_level_bytes if queueing.priorities else NEVER,
-            voq_bytes=huge_zeros(tors**2, np.int64),
-            occupied=np.zeros((tors, ((tors - 1) >> BLOCK_BITS) + 1), bool),
-            is_busy=np.zeros(tors, bool),
-            ceiling_bytes=np.zeros(tors, np.int64),
-            fifos=huge_zeros(tors**2 * FIFOS_PER_PAIR, FIFO),
-            flows=np.zeros(1, FLOW),
+            of_pair=huge_zeros(tors**2 * (1 + relays), QUEUE).reshape(tors**2, -1),
+            occupied=new_sets(tors, tors),
+            held_bytes=np.zeros(tors, np.int64),
+            flows=flows,
+            pieces=flows.view(PIECE),
+            pieces_out=np.zeros(int(relays), np.int32),
             spare=np.zeros(0, np.uint32),
             finished=np.zeros(0, FINISHED),
             counts=np.zeros(COUNTS, np.int64),
         )
-        # In a fifth of the memory, because the pool is there twice while it grows.
+        # The pool may take only a fifth of the memory, because it is there twice while it grows.
         flows_that_fit = own_memory_bytes() // 5 // _BYTES_PER_FLOW
         self.most_flows = min(queueing.max_live_flows, flows_that_fit)
         self._being_read = self.queues.finished
-
-    @property
-    def backlog(self) -> Backlog:
-        queues = self.queues
-        return Backlog(queues.voq_bytes.reshape(queues.tors, -1), queues.occupied, queues.is_busy)
 
     @property
     def admitted_flows(self) -> int:
@@ -108,7 +105,7 @@ class Pool:
         )
 
     def grow(self, places: int) -> None:
-        """Have at least so many spare. No finished flow may be unread."""
+        """Grow the pool until so many places are spare. Call `take_finished` first."""
         queues = self.queues
         old, spare_count = len(queues.flows), int(queues.counts[SPARE])
         more = max(places - spare_count, old // 2, 1024)
@@ -124,7 +121,16 @@ class Pool:
         queues.counts[SPARE] += more
         # Room for all flows to finish at once. Pages that are never written cost nothing.
         finished, self._being_read = (np.empty(len(flows) + READ_FLOWS, FINISHED) for _ in range(2))
-        self.queues = queues._replace(flows=flows, spare=spare, finished=finished)
+        pieces_out = huge_zeros(
+            len(flows) * bool(len(queues.pieces_out)), np.int32, queues.pieces_out
+        )
+        self.queues = queues._replace(
+            flows=flows,
+            pieces=flows.view(PIECE),
+            pieces_out=pieces_out,
+            spare=spare,
+            finished=finished,
+        )
 
     def take_finished(self) -> Records:
         """The flows that have finished since the last call. They stay valid until the next."""
@@ -136,7 +142,26 @@ class Pool:
         return unread
 
     def abandon_flows(self) -> tuple[Records, int]:
-        """End the run: the live flows, and how many bytes they had left."""
-        queues = self.queues
-        left_bytes = abandon_flows(queues, queues.flows.view(PIECE)) if self.live_flows else 0
+        """End the run. Returns the live flows, and how many of their bytes were not delivered."""
+        left_bytes = abandon_flows(self.queues) if self.live_flows else 0
         return self.take_finished(), left_bytes
+
+
+@kernel
+def abandon_flows(queues: Queues) -> int:
+    """Record each live flow as finished with an FCT of −1. Returns their undelivered bytes."""
+    undelivered_bytes = 0
+    for pair, column in np.ndindex(queues.of_pair.shape):
+        for level in range(LEVELS):
+            place = queues.of_pair[pair, column]["head"][level]
+            while place != NONE:
+                undelivered_bytes += queues.flows[place]["left"]
+                flow, flow_pair = place, pair
+                if column == RELAYED:
+                    flow, flow_pair = queues.pieces[place]["flow"], queues.pieces[place]["pair"]
+                # A flow can be met several times, in its VOQ and through its pieces.
+                if queues.flows[flow]["start_ps"] >= 0:
+                    finish(queues, flow_pair, flow, queues.flows[flow]["start_ps"] - 1)
+                    queues.flows[flow]["start_ps"] = -1
+                place = queues.flows[place]["next"]
+    return undelivered_bytes

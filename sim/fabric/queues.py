@@ -1,45 +1,56 @@
-"""The VOQs of all ToRs: three strict-priority FIFOs each (PIAS), linked through a pool of flows.
+"""The queues of all ToRs, and the one way in which bytes enter and leave them.
 
-A pair is src * tors + dst. Flows may be admitted ahead of time: they enter the first FIFO in order
-of arrival, so a look at its head tells whether any of them has arrived.
+A *pair* is src * tors + dst. Each pair has a VOQ and, if the network relays, a relay queue for what
+src holds of others' data for dst. Both are a QUEUE: a FIFO for each of three levels of strict
+priority. The FIFOs are linked through one pool, in which each *place* holds a flow or a relayed
+piece of one.
+
+These invariants hold between any two calls:
+
+1. A queue's `bytes` is the sum of `left` over its FIFOs, and `held_bytes` is the sum over a ToR's.
+2. A flow is in its VOQ exactly while it has bytes `left`. It finishes when it has none, and no
+   piece of it is at a relay.
+3. A VOQ that is not empty is in `occupied`. An empty one may be, until `read_queues` has run.
+4. A flow may be admitted before it starts, and is counted from then on. It waits in level 0, which
+   is in order of start, so the head of that FIFO tells whether any flow there may be sent yet.
+5. Every byte that was admitted has been delivered, or is held by one ToR.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...golden_model.arrays import Bools, Ints, Records, unsigned
-from ...golden_model.bits import lowest_set_bit
-from ..control.interface import Conditions
+from ...golden_model.arrays import Ints, Records
+from ...golden_model.bits import lowest_set_bit, set_member
+from ...golden_model.declaration import Backlogs
 from ..jit import inlined, kernel, prefetch
 from ..traffic.flows import NEVER, Flows
 
 NONE = 0
-"""No flow. Links are unsigned, which spares Numba's check for an index from the end."""
-NO_LEVEL = -1
-RELAY_LEVEL = 3
-"""RotorNet keeps the data that it relays in a fourth FIFO beside each VOQ."""
-FIFOS_PER_PAIR = 4
-BLOCK_BITS = 5
-"""Loops over the queues skip empty blocks of 32 destinations, and mark the rest in a word."""
+"""The place that stands for no flow."""
+LEVELS, LOWEST, NO_LEVEL = 3, 2, -1
+OWN, RELAYED = range(2)
+"""The queues of a pair."""
 LOOK_AHEAD = 12
 """How many steps early a loop asks for the memory that it will need."""
 
-# 32 bytes each. A serial number wraps around; far fewer flows than that are ever live.
+# Each record takes 32 bytes. A serial number wraps around; far fewer flows than that are ever live.
+QUEUE = np.dtype([("bytes", "i8"), ("head", "u4", LEVELS), ("tail", "u4", LEVELS)], align=True)
 FLOW = np.dtype(
     [("left", "i8"), ("size", "i8"), ("start_ps", "i8"), ("next", "u4"), ("serial", "u4")],
+    align=True,
+)
+# A piece shares the pool with the flows, so its `left` and `next` lie where theirs do.
+PIECE = np.dtype(
+    [("left", "i8"), ("flow", "u4"), ("arrival_ps", "i8"), ("next", "u4"), ("pair", "i4")],
     align=True,
 )
 FINISHED = np.dtype(
     [("size", "i8"), ("start_ps", "i8"), ("fct_ps", "i8"), ("pair", "i4"), ("serial", "u4")],
     align=True,
 )
-# A piece of a flow at its relay. It takes a place in the pool of flows, so `next` lines up.
-PIECE = np.dtype(
-    [("left", "i8"), ("flow", "u4"), ("arrival_ps", "i8"), ("next", "u4"), ("pair", "i4")],
-    align=True,
-)
-FIFO = np.dtype([("head", "u4"), ("tail", "u4")], align=True)
+Queue = Any
+"""A record of the type QUEUE."""
 
 COUNTS = 9
 SPARE, ADMITTED, UNREAD, READ = range(4)
@@ -57,71 +68,22 @@ class Queues(NamedTuple):
     packed: bool
     second_level_bytes: int
     third_level_bytes: int
-    voq_bytes: Ints
-    """[pair]"""
-    occupied: Bools
-    """[src, block] False only if all its queues are empty. `read_queues` clears it."""
-    is_busy: Bools
-    """[src] False only if the ToR holds nothing."""
-    ceiling_bytes: Ints
-    """[src] It holds no more. All that it takes in is added, and only measure/ lowers it."""
-    fifos: Records
-    """[pair * FIFOS_PER_PAIR + level]"""
+    of_pair: Records
+    """[pair, OWN | RELAYED] It has the second column only if the network relays."""
+    occupied: Ints
+    """[src] The set of destinations whose VOQs may hold something."""
+    held_bytes: Ints
+    """[tor] The bytes in all of the ToR's queues, with those on their way to it as a relay."""
     flows: Records
+    """[place]"""
+    pieces: Records
+    """[place] The same memory as `flows`."""
+    pieces_out: Ints
+    """[place] How many pieces of the flow are at relays. It is empty if nothing is relayed."""
     spare: Ints
-    """A stack of the unused places in `flows`."""
+    """A stack of the unused places."""
     finished: Records
     counts: Ints
-
-
-class Backlog(NamedTuple):
-    """The part of `Queues` that says how long they are."""
-
-    voq_bytes: Ints
-    """[src, dst]"""
-    occupied: Bools
-    is_busy: Bools
-
-
-@inlined
-def block_span(tors: int, block: int) -> tuple[int, int]:
-    return unsigned(block << BLOCK_BITS), min((block + 1) << BLOCK_BITS, tors)
-
-
-@inlined
-def append_marked(numbers: Ints, count: int, first: int, marks: int) -> int:
-    """Append `first` + i for each bit i of `marks`. Returns the new count."""
-    while marks:
-        numbers[count & 0xFFFFFFF] = first + lowest_set_bit(marks)
-        count += 1
-        marks &= marks - 1
-    return count
-
-
-@kernel
-def read_queues(backlog: Backlog, conditions: Conditions, copies: bool, epoch: int) -> int:
-    """Show the schedulers their queues, and forget those that have run empty.
-
-    `copies` says that `conditions` has an array of its own for them.
-    """
-    for src in range(len(backlog.is_busy)):
-        if not backlog.is_busy[src]:
-            continue
-        waiting, voq_bytes, count = conditions.waiting[src], backlog.voq_bytes[src], 0
-        for block in range(backlog.occupied.shape[1]):
-            if backlog.occupied[src, block]:
-                first, end = block_span(len(voq_bytes), block)
-                live, as_read = voq_bytes[first:end], conditions.voq_bytes[src, first:end]
-                marks = 0
-                for index in range(len(live)):
-                    marks |= int(live[index] > 0) << index
-                for index in range(len(live) if copies else 0):
-                    as_read[index] = live[index]
-                backlog.occupied[src, block] = marks != 0
-                count = append_marked(waiting, count, first, marks)
-        conditions.waiting_count[src] = count
-        backlog.is_busy[src] = count > 0
-    return 0
 
 
 @inlined
@@ -130,9 +92,8 @@ def live_flows(counts: Ints) -> int:
 
 
 @inlined
-def pair_index(tors: int, src: int, dst: int) -> int:
-    # The mask tells the compiler that the index is not negative.
-    return (int(src) * tors + int(dst)) & 0xFFFFFFF
+def pair_of(queues: Queues, src: int, dst: int) -> int:
+    return int(src) * queues.tors + int(dst)
 
 
 @inlined
@@ -148,102 +109,95 @@ def release(queues: Queues, place: int) -> None:
 
 
 @inlined
-def head(queues: Queues, pair: int, level: int) -> int:
-    return queues.fifos[pair * FIFOS_PER_PAIR + (level & 3)]["head"]
-
-
-@inlined
-def tail(queues: Queues, pair: int, level: int) -> int:
-    fifo = queues.fifos[pair * FIFOS_PER_PAIR + (level & 3)]
-    return fifo["head"] if fifo["head"] == NONE else fifo["tail"]
-
-
-@inlined
-def push(queues: Queues, pair: int, level: int, place: int) -> None:
-    fifo = queues.fifos[pair * FIFOS_PER_PAIR + (level & 3)]
-    if fifo["head"] == NONE:
-        fifo["head"] = place
-    else:
-        queues.flows[fifo["tail"]]["next"] = place
-    fifo["tail"] = place
+def push(queues: Queues, queue: Queue, level: int, place: int) -> None:
+    # Whether the FIFO is empty is hard to predict, so an empty one links from NONE instead.
+    head, tail = queue["head"][level], queue["tail"][level]
+    queues.flows[tail if head != NONE else head]["next"] = place
+    queue["head"][level], queue["tail"][level] = head if head != NONE else place, place
     queues.flows[place]["next"] = NONE
 
 
 @inlined
-def pop(queues: Queues, pair: int, level: int) -> None:
-    fifo = queues.fifos[pair * FIFOS_PER_PAIR + (level & 3)]
-    fifo["head"] = queues.flows[fifo["head"]]["next"]
+def pop(queues: Queues, queue: Queue, level: int) -> None:
+    queue["head"][level] = queues.flows[queue["head"][level]]["next"]
 
 
 @inlined
-def prefetch_heads(queues: Queues, pair: int) -> None:
-    """The flows are scattered over more memory than the cache holds, and a miss is slow."""
-    second, third = head(queues, pair, 1), head(queues, pair, 2)
-    prefetch(queues.flows, head(queues, pair, 0))
-    prefetch(queues.flows, second if second != NONE else third)
-
-
-@inlined
-def pair_of(queues: Queues, arrivals: Flows, index: int) -> int:
-    return pair_index(queues.tors, arrivals.src[index], arrivals.dst[index])
+def add_bytes(queues: Queues, src: int, dst: int, size_bytes: int) -> None:
+    """Count bytes that a flow in the VOQ has gained."""
+    queues.of_pair[pair_of(queues, src, dst), OWN]["bytes"] += size_bytes
+    queues.held_bytes[src] += size_bytes
+    set_member(queues.occupied[src], dst, True)
 
 
 @inlined
 def admit(queues: Queues, arrivals: Flows, index: int) -> None:
-    if index + LOOK_AHEAD < len(arrivals.src):
-        later = pair_of(queues, arrivals, index + LOOK_AHEAD)
-        prefetch(queues.fifos, later * FIFOS_PER_PAIR)
-        prefetch(queues.voq_bytes, later)
-        prefetch(queues.flows, queues.spare[max(queues.counts[SPARE] - LOOK_AHEAD, 0)])
-    pair = pair_of(queues, arrivals, index)
+    later = min(index + LOOK_AHEAD, len(arrivals.src) - 1)
+    prefetch(queues.of_pair, pair_of(queues, arrivals.src[later], arrivals.dst[later]))
+    prefetch(queues.flows, queues.spare[max(queues.counts[SPARE] - LOOK_AHEAD, 0)])
+    src, dst, size_bytes = (
+        int(arrivals.src[index]),
+        int(arrivals.dst[index]),
+        arrivals.size_bytes[index],
+    )
     place = allocate(queues)
     flow = queues.flows[place]
-    flow["left"] = flow["size"] = arrivals.size_bytes[index]
+    flow["left"] = flow["size"] = size_bytes
     flow["start_ps"] = arrivals.start_ps[index]
     flow["serial"] = queues.counts[ADMITTED] & 0xFFFFFFFF
     queues.counts[ADMITTED] += 1
-    queues.voq_bytes[pair] += arrivals.size_bytes[index]
-    src = unsigned(arrivals.src[index])
-    queues.is_busy[src] = queues.occupied[src, unsigned(arrivals.dst[index]) >> BLOCK_BITS] = True
-    queues.ceiling_bytes[src] += arrivals.size_bytes[index]
-    queues.counts[ADMITTED_BYTES] += arrivals.size_bytes[index]
-    push(queues, pair, 0, place)
+    queues.counts[ADMITTED_BYTES] += size_bytes
+    add_bytes(queues, src, dst, size_bytes)
+    push(queues, queues.of_pair[pair_of(queues, src, dst), OWN], 0, place)
 
 
 @inlined
-def ready_level(queues: Queues, pair: int, now_ps: int) -> int:
-    """The highest priority with a flow that has arrived by `now_ps`, or NO_LEVEL."""
-    newest = head(queues, pair, 0)
-    if newest != NONE and queues.flows[newest]["start_ps"] <= now_ps:
-        return 0
-    if head(queues, pair, 1) != NONE:
-        return 1
-    return 2 if head(queues, pair, 2) != NONE else NO_LEVEL
+def ready_level(queues: Queues, voq: Queue, now_ps: int) -> int:
+    """The highest level with a flow that has started by `now_ps`, or NO_LEVEL."""
+    heads = voq["head"]
+    has_started = (heads[0] != NONE) & (queues.flows[heads[0]]["start_ps"] <= now_ps)
+    lower = 1 if heads[1] != NONE else LOWEST if heads[LOWEST] != NONE else NO_LEVEL
+    return 0 if has_started else lower
 
 
 @inlined
 def level_end_bytes(queues: Queues, level: int) -> int:
     """A flow leaves `level` when it has sent this much."""
-    if level == 2:
-        return NEVER
-    return queues.third_level_bytes if level else queues.second_level_bytes
+    return (
+        NEVER
+        if level == LOWEST
+        else queues.third_level_bytes
+        if level
+        else queues.second_level_bytes
+    )
 
 
 @inlined
-def take(queues: Queues, pair: int, level: int, room_bytes: int) -> int:
-    """Take up to `room_bytes` of the first flow of `level`, which leaves with its last byte."""
-    place = head(queues, pair, level)
+def take(queues: Queues, src: int, voq: Queue, level: int, room_bytes: int) -> int:
+    """Take up to `room_bytes` from the first flow of `level`, and return how much that was."""
+    place = voq["head"][level]
     flow = queues.flows[place]
     taken = min(flow["left"], room_bytes)
     flow["left"] -= taken
-    queues.voq_bytes[pair] -= taken
+    voq["bytes"] -= taken
+    queues.held_bytes[src] -= taken
     sent = flow["size"] - flow["left"]
     if flow["left"] == 0:
-        pop(queues, pair, level)
+        pop(queues, voq, level)
     elif sent >= level_end_bytes(queues, level):
-        pop(queues, pair, level)
-        push(queues, pair, 2 if sent >= queues.third_level_bytes else 1, place)
+        pop(queues, voq, level)
+        push(queues, voq, LOWEST if sent >= queues.third_level_bytes else 1, place)
     return taken
+
+
+@inlined
+def deliver(queues: Queues, pair: int, place: int, size_bytes: int, delivery_ps: int) -> None:
+    """Bytes of the flow at `place` reach their destination. If they are its last, it finishes."""
+    queues.counts[DELIVERED_BYTES] += size_bytes
+    if queues.flows[place]["left"] == 0 and not (
+        len(queues.pieces_out) and queues.pieces_out[place]
+    ):
+        finish(queues, pair, place, delivery_ps)
 
 
 @inlined
@@ -256,3 +210,24 @@ def finish(queues: Queues, pair: int, place: int, delivery_ps: int) -> None:
     record["serial"] = flow["serial"]
     queues.counts[UNREAD] += 1
     release(queues, place)
+
+
+@kernel
+def read_queues(of_pair: Records, occupied: Ints, backlogs: Backlogs, epoch: int) -> int:
+    """List the VOQs that are not empty for the schedulers. The others leave `occupied`."""
+    tors, count = len(occupied), 0
+    for src in range(tors):
+        backlogs.first[src] = count
+        for word in range(occupied.shape[1]):
+            unseen = kept = int(occupied[src, word])
+            while unseen:
+                bit = lowest_set_bit(unseen)
+                unseen &= unseen - 1
+                dst = 32 * word + bit
+                voq_bytes = of_pair[src * tors + dst, OWN]["bytes"]
+                backlogs.dsts[count], backlogs.voq_bytes[count] = dst, voq_bytes
+                count += int(voq_bytes > 0)
+                kept ^= int(voq_bytes == 0) << bit
+            occupied[src, word] = kept
+        backlogs.end[src] = count
+    return 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...golden_model.arrays import NOBODY, Ints
 from ...golden_model.errors import CheckFailed
-from ...golden_model.params import Params
+from ...golden_model.network import Network
 from ..jit import kernel
 
 _EPOCH_WORDS = 4
@@ -19,13 +19,13 @@ class Log(NamedTuple):
     used_in: Ints
     """[dst, plane] The last epoch in which the port was sent to."""
     rows: Ints
-    """Those not yet hashed: an epoch's number, lowest word first, and then its matching."""
+    """The matchings that are not hashed yet, each after its epoch's number, lowest word first."""
     row_count: Ints
 
 
 @kernel
 def record(log: Log, matching: Ints, epoch: int) -> int:
-    """How many ports send, or −1 − (src * planes + plane) of the first that may not."""
+    """Returns how many ports send, or −1 − (src * planes + plane) for the first that may not."""
     tors, planes = matching.shape
     sending = 0
     for src in range(tors):
@@ -51,11 +51,11 @@ def record(log: Log, matching: Ints, epoch: int) -> int:
 
 
 class Schedule:
-    def __init__(self, params: Params, most_epochs: int) -> None:
+    def __init__(self, network: Network, most_epochs: int) -> None:
         """At most `most_epochs` are recorded between two calls of `take_rows`."""
-        tors, planes = params.tors, params.planes
+        tors, planes = network.tors, network.planes
         self.log = Log(
-            params.wiring.reach(range(tors)),
+            network.wiring.reach(),
             np.full((tors, planes), -1),
             np.zeros((most_epochs, _EPOCH_WORDS + tors * planes), np.int16),
             np.zeros(1, np.int64),
@@ -63,8 +63,8 @@ class Schedule:
         self.taken_rows = 0
         self._hash = hashlib.sha1(usedforsecurity=False)
 
-    def add_rotation(self, matchings: tuple[Ints, ...]) -> None:
-        """Every epoch repeats these, so they are checked and hashed once."""
+    def add_fixed(self, matchings: Ints) -> None:
+        """Check and hash the matchings that every epoch repeats, once."""
         for interval, matching in enumerate(matchings):
             if (verdict := record(self.log, matching, interval)) < 0:
                 raise self.conflict(interval, matching, verdict)

@@ -1,13 +1,17 @@
 """How compiled code gets its arguments: as one table of 64-bit words.
 
 The table holds the code's address, room for the result, and then the arguments, depth first.
-A number takes one word, and an array its address and then its shape.
+A number takes one word, and an array its address and then its shape. None and a function of the
+golden model take no word: they are compiled in.
 """
 
 import ctypes
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from ... import golden_model
+from ..fingerprint import imports_fingerprint
 
 ADDRESS, RESULT, FIRST_ARGUMENT = range(3)
 
@@ -25,11 +29,18 @@ class TupleKind(NamedTuple):
     members: tuple["Kind", ...]
 
 
-Kind = type | ArrayKind | TupleKind
+class FunctionKind(NamedTuple):
+    module: str
+    name: str
+    sources: str
+    """The fingerprint of its code."""
+
+
+Kind = type | ArrayKind | TupleKind | FunctionKind | None
 
 
 class NotCompiled(Exception):
-    """An argument is a Python function."""
+    """An argument is a Python function from outside the golden model."""
 
 
 class Bound:
@@ -63,7 +74,12 @@ def flatten(value: Any, words: list[int]) -> Kind:
     if isinstance(value, float):
         words.append(int(np.float64(value).view(np.int64)))
         return float
+    if value is None:
+        return None
     if callable(value):
+        if getattr(value, "__module__", "").startswith(golden_model.__name__):
+            module = value.__module__
+            return FunctionKind(module, value.__name__, imports_fingerprint(module))
         raise NotCompiled
     words.append(int(value))
     return bool if isinstance(value, bool | np.bool_) else int

@@ -1,6 +1,7 @@
 """Turns a kernel into object code, with Numba. Only a run that finds no cached code needs this."""
 
 import inspect
+import operator
 import platform
 import sys
 from collections.abc import Callable, Iterator
@@ -12,12 +13,16 @@ import numba
 from llvmlite import binding, ir
 from numba.core import cgutils, types
 from numba.core.compiler_lock import global_compiler_lock
-from numba.cpython.unsafe.numbers import leading_zeros
+from numba.core.registry import cpu_target
+from numba.cpython import slicing
+from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 from numba.extending import intrinsic, overload, overload_method, register_jitable
 from numba.np.arrayobj import populate_array
 
 from ... import golden_model
-from .arguments import FIRST_ARGUMENT, RESULT, ArrayKind, Kind, TupleKind
+from ...golden_model.arrays import select
+from ...golden_model.bits import lowest_set_bit
+from .arguments import FIRST_ARGUMENT, RESULT, ArrayKind, FunctionKind, Kind, TupleKind
 from .primitives import INLINED, call, pause, prefetch, swap
 
 # Without reference counting (_nrt), and once inlined, a view or a tuple of arrays costs nothing.
@@ -25,6 +30,8 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 _PRIMITIVE: dict[str, Any] = {"strict": False, "jit_options": {"forceinline": True, **_OPTIONS}}
 _WORD = cgutils.intp_t
 _registered: set[Callable[..., Any]] = set()
+_REPLACED = {select, lowest_set_bit}
+"""The golden model's helpers that have a compiled form below."""
 
 # Most loops here run over a few planes or places, and unrolling them only adds code.
 binding.set_option("qps-tor", "-unroll-runtime=false")
@@ -37,7 +44,7 @@ def compile_kernel(
     function: Callable[..., Any], kind: Kind, vectorise: bool, machine: Any
 ) -> bytes:
     """An object file in which `kernel` takes the address of a table; see arguments.py."""
-    for callee in {function, *INLINED, *_golden_functions()} - _registered:
+    for callee in {function, *INLINED, *_golden_functions()} - _registered - _REPLACED:
         register_jitable(forceinline=True, **_OPTIONS)(callee)
         _registered.add(callee)
     read_arguments = _reader(_numba_type(kind))
@@ -47,7 +54,12 @@ def compile_kernel(
     def entry(table: int) -> Any:
         return function(*read_arguments(table))
 
-    with global_compiler_lock, mock.patch.object(numba.config, "LOOP_VECTORIZE", vectorise):
+    with (
+        global_compiler_lock,
+        mock.patch.object(numba.config, "LOOP_VECTORIZE", vectorise),
+        # No kernel uses a negative index, and a test for one at each access is slow.
+        mock.patch.object(slicing, "fix_index", lambda _builder, index, _size: index),
+    ):
         compiled: Any = numba.njit((numba.int64,), **options)(entry).overloads[(numba.int64,)]
     # Its text would not parse again: inlining makes labels that are too long.
     module = compiled.library._final_module.clone()
@@ -70,6 +82,12 @@ def _numba_type(kind: Kind) -> Any:
         return types.Array(numba.from_dtype(kind.dtype), kind.ndim, "C")
     if isinstance(kind, TupleKind):
         return types.BaseTuple.from_types([_numba_type(each) for each in kind.members], kind.type)
+    if isinstance(kind, FunctionKind):
+        typing = cpu_target.typing_context
+        typing.refresh()
+        return typing.resolve_value_type(getattr(sys.modules[kind.module], kind.name))
+    if kind is None:
+        return types.none
     return {int: types.int64, float: types.float64, bool: types.boolean}[kind]
 
 
@@ -86,6 +104,8 @@ def _read(context: Any, builder: Any, wanted: Any, words: Iterator[Any]) -> Any:
     if isinstance(wanted, types.BaseTuple):
         members = [_read(context, builder, member, words) for member in wanted.types]  # type: ignore[attr-defined]
         return context.make_tuple(builder, wanted, members)
+    if wanted == types.none or isinstance(wanted, types.Function):
+        return context.get_dummy_value()
     if wanted == types.float64:
         return builder.bitcast(next(words), ir.DoubleType())
     if not isinstance(wanted, types.Array):
@@ -98,6 +118,47 @@ def _read(context: Any, builder: Any, wanted: Any, words: Iterator[Any]) -> Any:
         strides.insert(0, builder.mul(length, strides[0]))
     populate_array(array, data, shape, strides, strides[-1], meminfo=None)
     return array._getvalue()
+
+
+def _is_shared(kind: Any) -> bool:
+    return hasattr(getattr(kind, "instance_class", None), "is_shared")
+
+
+def _selected_type(stacked: Any) -> Any:
+    if isinstance(stacked, types.Array):
+        return stacked.copy(ndim=stacked.ndim - 1)
+    if _is_shared(stacked):
+        return stacked
+    return types.BaseTuple.from_types([*map(_selected_type, stacked)], stacked.instance_class)
+
+
+def _selected(context: Any, builder: Any, stacked: Any, value: Any, tor: Any) -> Any:
+    if isinstance(stacked, types.Array):
+        signature = _selected_type(stacked)(stacked, types.int64)
+        return context.get_function(operator.getitem, signature)(builder, (value, tor))
+    if _is_shared(stacked):
+        return value
+    members = zip(stacked, cgutils.unpack_tuple(builder, value), strict=True)
+    selected = [_selected(context, builder, *member, tor) for member in members]
+    return context.make_tuple(builder, _selected_type(stacked), selected)
+
+
+@intrinsic
+def _select_members(_typing: Any, stacked: Any, tor: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return _selected(context, builder, stacked, *values)
+
+    return _selected_type(stacked)(stacked, types.int64), generate
+
+
+@overload(select, **_PRIMITIVE)
+def _select(stacked: Any, tor: Any) -> Any:
+    return lambda stacked, tor: _select_members(stacked, tor)  # type: ignore[call-arg]
+
+
+@overload(lowest_set_bit, **_PRIMITIVE)
+def _lowest_set_bit(word: Any) -> Any:
+    return lambda word: trailing_zeros(numba.int64(word))  # type: ignore[call-arg]
 
 
 @intrinsic
@@ -127,9 +188,11 @@ def _call(stage: Any, *integers: Any) -> Any:
 @intrinsic
 def _prefetch_instruction(_typing: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
+        members = context.make_array(array)(context, builder, arguments[0])
         offset = context.cast(builder, arguments[1], index, numba.intp)
-        address = builder.bitcast(builder.gep(data, [offset]), cgutils.voidptr_t)
+        for length in cgutils.unpack_tuple(builder, members.shape)[1:]:
+            offset = builder.mul(offset, length)
+        address = builder.bitcast(builder.gep(members.data, [offset]), cgutils.voidptr_t)
         shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
         function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
         for_reading, all_caches, of_data = map(cgutils.int32_t, (0, 3, 1))

@@ -23,9 +23,10 @@ _LOADING = threading.Lock()
 
 
 class Kernel:
-    """Takes numbers, contiguous arrays, stages and named tuples of those. Returns a number.
+    """A function that is compiled. It returns a number, and allocates nothing.
 
-    It allocates nothing. Given a stage that is a Python function, it runs in Python too.
+    It takes numbers, contiguous arrays, stages, None, functions of the golden model, and named
+    tuples of those. Given a stage that is a Python function, it runs in Python too.
     """
 
     def __init__(self, function: Callable[..., Any], vectorise: bool) -> None:
@@ -74,13 +75,13 @@ def kernel(function: Callable[..., Any]) -> Kernel:
 
 
 def scalar_kernel(function: Callable[..., Any]) -> Kernel:
-    """For one whose loops are so short that vector instructions would slow them down."""
+    """Makes a kernel whose loops are so short that vector instructions would slow them down."""
     return Kernel(function, vectorise=False)
 
 
 @kernel
 def nothing(epoch: int) -> int:
-    """In place of a stage that a network does not have."""
+    """Stands in place of a stage that a network does not have."""
     return 0
 
 

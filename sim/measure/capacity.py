@@ -3,57 +3,82 @@
 No part is what the others leave of the whole: each comes from the timing and the run's counts.
 """
 
-from ...golden_model.params import Params
-from ...golden_model.rotornet import rotor_rules
+from itertools import pairwise
+
+import numpy as np
+
+from ...golden_model.links import EPOCH_MASK, link_rules, rotation
+from ...golden_model.network import Network
+from ..fabric.failures import Outages
 from .probe import DELIVERED, MATCHED, PIGGYBACKED, RELAYED, Floats
 
 
-def _line_bytes(params: Params, time_ps: int) -> float:
-    return time_ps * params.link_gbps / 8000
+def capacity_account(
+    network: Network, outages: Outages, epochs: range, sums: Floats
+) -> dict[str, float]:
+    """`sums` are the probe's, over `epochs`. A *meeting* is a pair's interval in one epoch."""
 
+    def line_bytes(time_ps: int) -> float:
+        return time_ps * network.link_gbps / 8000
 
-def _meetings(params: Params, epochs: int) -> tuple[int, int]:
-    """How many of the ports' intervals join a pair of ToRs, and how many are left over."""
-    pairs = params.tors * (params.tors - 1)
-    return epochs * pairs, epochs * (params.tors * params.planes * params.intervals - pairs)
+    (intervals, interval_ps, cells, cell_bytes), scheduled = network.phases
+    slots, matched = len(epochs) * network.tors * network.planes, sums[MATCHED]
+    meetings = len(epochs) * network.tors * (network.tors - 1)
+    failed_meetings, failed_slots = _failed(network, outages, epochs)
+    # A port that has failed may still be matched, until its scheduler knows.
+    failed_matched = max(failed_slots - (slots - matched), 0)
 
-
-def one_hop_account(params: Params, epochs: int, sums: Floats) -> dict[str, float]:
-    """`sums` are the probe's, over those `epochs`. A slot is one port's scheduled phase."""
-    slots, matched = epochs * params.tors * params.planes, sums[MATCHED]
-    meetings, spare = _meetings(params, epochs)
-    header_bytes = params.header_bytes * params.piggyback
-    meeting_bytes = params.message_bytes + header_bytes + params.piggyback_bytes
-    open_bytes = _line_bytes(params, params.predefined_interval_ps - params.guard_ps)
-    slot_bytes = params.cells_per_slot * (params.header_bytes + params.cell_bytes)
-    phase_bytes = _line_bytes(params, params.epoch_ps - params.predefined_ps)
-    return {
+    data_bytes, slot_bytes = cells * cell_bytes, scheduled.ticks * scheduled.cell_bytes
+    slot_header_bytes = scheduled.ticks * network.header_bytes
+    header_bytes = cells * network.header_bytes
+    if scheduled.ticks:
+        header_bytes = network.message_bytes + header_bytes * network.piggyback
+    unfilled_bytes = (meetings - failed_meetings) * data_bytes - sums[PIGGYBACKED] - sums[RELAYED]
+    parts = {
         "payload": sums[DELIVERED],
-        "headers": meetings * (params.message_bytes + header_bytes)
-        + matched * params.cells_per_slot * params.header_bytes,
-        "guards": (meetings + spare) * _line_bytes(params, params.guard_ps),
-        "slots not matched": (slots - matched) * slot_bytes,
-        "slots matched but not filled": matched * params.slot_bytes
-        - (sums[DELIVERED] - sums[PIGGYBACKED]),
-        "piggybacks not filled": meetings * params.piggyback_bytes - sums[PIGGYBACKED],
-        "left over by the timing": spare * open_bytes
-        + meetings * (open_bytes - meeting_bytes)
-        + slots * (phase_bytes - slot_bytes),
+        "headers": meetings * header_bytes + (matched - failed_matched) * slot_header_bytes,
+        "guards": slots * intervals * line_bytes(network.guard_ps),
     }
+    if scheduled.ticks:
+        unmatched = slots - matched - (failed_slots - failed_matched)
+        parts["slots not matched"] = unmatched * (slot_header_bytes + slot_bytes)
+        parts["slots matched but not filled"] = (matched - failed_matched) * slot_bytes - (
+            sums[DELIVERED] - sums[PIGGYBACKED]
+        )
+        parts["piggybacks not filled"] = unfilled_bytes
+    else:
+        parts["first hops of relayed data"] = sums[RELAYED]
+        parts["cells not filled"] = unfilled_bytes
+    if len(outages.changes):
+        failed_slot_bytes = failed_slots * (slot_header_bytes + slot_bytes)
+        parts["failed ports"] = failed_meetings * data_bytes + failed_slot_bytes
+    open_bytes = line_bytes(interval_ps - network.guard_ps)
+    rest_bytes = line_bytes(network.epoch_ps - intervals * interval_ps)
+    parts["left over by the timing"] = (
+        (slots * intervals - meetings) * open_bytes
+        + meetings * (open_bytes - header_bytes - data_bytes)
+        + slots * (rest_bytes - slot_header_bytes - slot_bytes)
+    )
+    return {use: float(size_bytes) for use, size_bytes in parts.items()}
 
 
-def two_hop_account(params: Params, epochs: int, sums: Floats) -> dict[str, float]:
-    rules, (meetings, spare) = rotor_rules(params), _meetings(params, epochs)
-    header_bytes = rules.cells * params.header_bytes
-    open_bytes = _line_bytes(params, rules.interval_ps - params.guard_ps)
-    rest_bytes = _line_bytes(params, params.epoch_ps % params.intervals)
-    return {
-        "payload": sums[DELIVERED],
-        "headers": meetings * header_bytes,
-        "guards": (meetings + spare) * _line_bytes(params, params.guard_ps),
-        "first hops of relayed data": sums[RELAYED],
-        "cells not filled": meetings * rules.interval_bytes - sums[DELIVERED] - sums[RELAYED],
-        "left over by the timing": spare * open_bytes
-        + meetings * (open_bytes - header_bytes - rules.interval_bytes)
-        + epochs * params.tors * params.planes * rest_bytes,
-    }
+def _failed(network: Network, outages: Outages, epochs: range) -> tuple[int, int]:
+    """How many meetings, and how many slots, could carry nothing because a port was down."""
+    meetings = slots = 0
+    if not len(outages.changes):
+        return meetings, slots
+    rules, plane_of = link_rules(network), network.wiring.links()[1]
+    turns = np.array([rotation(rules, epoch) for epoch in range(EPOCH_MASK + 1)])
+    is_pair = ~np.eye(network.tors, dtype=bool)
+    edges = [epochs.start, *outages.changes.clip(epochs.start, epochs.stop).tolist(), epochs.stop]
+    for (sends, hears), (first, end) in zip(outages.working, pairwise(edges), strict=True):
+        # A slot needs a transmitter and a receiver on its plane.
+        for plane in range(network.planes if first < end else 0):
+            working = min((sends >> plane & 1).sum(), (hears >> plane & 1).sum())
+            slots += (end - first) * int(network.tors - working)
+        periods, rest = divmod(max(end - first, 0), len(turns))
+        uses = periods + ((np.arange(len(turns)) - first) % len(turns) < rest)
+        for turn in np.unique(turns[uses > 0]):
+            is_whole = (sends[:, None] & hears) >> (plane_of + turn) % network.planes & 1
+            meetings += int(uses[turns == turn].sum()) * int((is_pair & (is_whole == 0)).sum())
+    return meetings, slots

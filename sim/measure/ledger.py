@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...golden_model.arrays import Records
-from ...golden_model.params import Params
+from ...golden_model.network import Network
 from .metrics import Metrics
 
 
@@ -15,10 +15,10 @@ class Ledger:
     The flows that start before `warm_ps` are early, and are left out of the metrics.
     """
 
-    def __init__(self, params: Params, log: Callable[..., None] | None, warm_ps: int = 0) -> None:
-        self.metrics = Metrics(params, warm_ps)
+    def __init__(self, network: Network, log: Callable[..., None] | None, warm_ps: int = 0) -> None:
+        self.metrics = Metrics(network, warm_ps)
         self.flows = self.unfinished_flows = self.size_bytes = self.early_bytes = 0
-        self._tors, self._warm_ps = params.tors, warm_ps
+        self._tors, self._warm_ps = network.tors, warm_ps
         self._log = log
 
     def add_finished(self, flows: Records) -> None:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...golden_model.arrays import Ints, Records
 from ...golden_model.errors import CheckFailed
-from ...golden_model.params import Params
+from ...golden_model.network import Network
 from .tally import (
     BIN_SHIFT,
     BINS,
@@ -70,19 +70,19 @@ class Statistics:
 
 
 class Metrics:
-    def __init__(self, params: Params, warm_ps: int) -> None:
+    def __init__(self, network: Network, warm_ps: int) -> None:
         def histograms() -> Histograms:
             exact = np.tile([0, np.inf, 0], (_CLASSES, 1))
             return Histograms(np.zeros((_CLASSES, BINS), np.int64), exact)
 
         self._tally = Tally(
-            params.propagation_ps,
-            8000 / (params.link_gbps * params.planes),
+            network.propagation_ps,
+            8000 / (network.link_gbps * network.planes),
             warm_ps,
             histograms(),
             histograms(),
-            pair_src=np.arange(params.tors, dtype=np.int16).repeat(params.tors),
-            by_source_ps=np.zeros((params.tors, 2)),
+            pair_src=np.arange(network.tors, dtype=np.int16).repeat(network.tors),
+            by_source_ps=np.zeros((network.tors, 2)),
             last_delivery_ps=np.zeros(1, np.int64),
         )
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...golden_model.arrays import Bools, Ints, Records
+from ...golden_model.arrays import Ints, Records
 from ..fabric.queues import ADMITTED_BYTES, DELIVERED_BYTES, PIGGYBACKED_BYTES, RELAYED_BYTES
 from ..jit import inlined, kernel
 
@@ -34,15 +34,11 @@ STATE = np.dtype(
 
 
 class Buffers(NamedTuple):
-    """Those of `Queues`, and the data plane's."""
+    """The members of `Queues` that stay in place while the pool grows."""
 
     counts: Ints
-    is_busy: Bools
-    ceiling_bytes: Ints
-    voq_bytes: Ints
-    """[src, dst]"""
-    relayed_bytes: Ints
-    """[relay, dst] Its rows are empty if nothing is ever relayed."""
+    held_bytes: Ints
+    of_pair: Records
 
 
 class Spans(NamedTuple):
@@ -64,11 +60,11 @@ class Probe(NamedTuple):
     measured: Spans
     quarters: Spans
     pair_sums: Floats
-    """[src, dst] Of their backlog over epochs. Empty unless the run is recorded."""
+    """[src, dst] The sum of each pair's backlog over the epochs. It is empty unless recorded."""
     seen: Ints
     """[column] The counters after the epoch before."""
     latest: Floats
-    """[column] Scratch."""
+    """[column] What the last epoch added."""
 
 
 @kernel
@@ -84,7 +80,10 @@ def observe(probe: Probe, epoch: int, matched: int) -> int:
     add_to_span(probe.measured, counted_epoch, latest)
     add_to_span(probe.quarters, counted_epoch, latest)
 
-    follow_peak(probe.buffers, state)
+    peak_bytes = state["peak_bytes"]
+    for tor in range(len(probe.buffers.held_bytes)):
+        peak_bytes = max(peak_bytes, probe.buffers.held_bytes[tor])
+    state["peak_bytes"] = peak_bytes
     is_measured = 0 <= epoch + 1 - probe.measured.first_epoch < probe.measured.epochs
     if len(probe.pair_sums) and is_measured and seen[OFFERED] > seen[DELIVERED]:
         sample_pairs(probe.buffers, state, probe.pair_sums)
@@ -105,7 +104,7 @@ def add_to_span(spans: Spans, epoch: int, values: Floats) -> None:
 
 @inlined
 def find_bin(probe: Probe, state: Any, epoch: int) -> int:
-    """Neighbours merge until the bins reach `epoch`."""
+    """The bin of `epoch`. Neighbouring bins are merged until there is one for it."""
     bins = probe.bins
     while (epoch - probe.first_epoch) >> state["merges"] >= BINS:
         state["merges"] += 1
@@ -113,24 +112,6 @@ def find_bin(probe: Probe, state: Any, epoch: int) -> int:
             add(bins[index >> 1], bins[index])
             bins[index].fill(0)
     return (epoch - probe.first_epoch) >> state["merges"]
-
-
-@inlined
-def follow_peak(buffers: Buffers, state: Any) -> None:
-    """Only a ToR whose ceiling has passed the peak needs its queues added up."""
-    for tor in range(len(buffers.ceiling_bytes)):
-        if buffers.ceiling_bytes[tor] > state["peak_bytes"]:
-            held_bytes = total(buffers.voq_bytes[tor]) + total(buffers.relayed_bytes[tor])
-            buffers.ceiling_bytes[tor] = held_bytes
-            state["peak_bytes"] = max(state["peak_bytes"], held_bytes)
-
-
-@inlined
-def total(row: Ints) -> int:
-    total_bytes = 0
-    for dst in range(len(row)):
-        total_bytes += int(row[dst])
-    return total_bytes
 
 
 @inlined
@@ -146,12 +127,7 @@ def sample_pairs(buffers: Buffers, state: Any, pair_sums: Floats) -> None:
 @inlined
 def add_pairs(buffers: Buffers, pair_sums: Floats, epochs: float) -> None:
     for src in range(len(pair_sums)):
-        if buffers.is_busy[src]:
-            add_weighted(pair_sums[src], buffers.voq_bytes[src], epochs)
-            add_weighted(pair_sums[src], buffers.relayed_bytes[src], epochs)
-
-
-@inlined
-def add_weighted(sums: Floats, row: Ints, weight: float) -> None:
-    for dst in range(len(row)):
-        sums[dst] += weight * row[dst]
+        for dst in range(len(pair_sums) if buffers.held_bytes[src] else 0):
+            queues = buffers.of_pair[src * len(pair_sums) + dst]
+            for column in range(len(queues)):
+                pair_sums[src, dst] += epochs * queues[column]["bytes"]

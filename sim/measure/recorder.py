@@ -24,7 +24,7 @@ from .probe import (
 )
 
 LEAST_FLOWS, LEAST_QUARTER_EPOCHS = 1000, 4
-"""With fewer, a run says nothing about a steady state."""
+"""With fewer flows, or shorter quarters, a run says nothing about a steady state."""
 GROWTH_OF_BACKLOG, GROWTH_OF_OFFERED = 0.05, 0.01
 
 
@@ -38,29 +38,21 @@ class Period(NamedTuple):
 
 
 def keeps_growing(backlog_bytes: Floats, offered_bytes: float) -> bool:
-    """From the mean backlog in each quarter of the arrivals, and what the last one offered."""
+    """Judge by the mean backlog in each quarter of the arrivals, and by what the last offered."""
     _, second, third, last = backlog_bytes
     least_rise = max(GROWTH_OF_BACKLOG * third, GROWTH_OF_OFFERED * offered_bytes)
     return bool(min(third - second, last - third) > least_rise)
 
 
 class Recorder:
-    def __init__(
-        self, queues: Queues, relayed_bytes: Ints, epoch_ps: int, period: Period, with_pairs: bool
-    ) -> None:
+    def __init__(self, queues: Queues, epoch_ps: int, period: Period, with_pairs: bool) -> None:
         tors, first = queues.tors, period.origin_ps // epoch_ps
         warm, end = period.warm_ps // epoch_ps, period.arrivals_end_ps // epoch_ps
         horizon = NEVER if period.horizon_ps == NEVER else -(-period.horizon_ps // epoch_ps)
         quarter = (end - first) // 4
         self._epoch_ps, self._origin_ps = epoch_ps, period.origin_ps
         self._probe = Probe(
-            Buffers(
-                queues.counts,
-                queues.is_busy,
-                queues.ceiling_bytes,
-                queues.voq_bytes.reshape(tors, tors),
-                relayed_bytes.reshape(tors, len(relayed_bytes) // tors),
-            ),
+            Buffers(queues.counts, queues.held_bytes, queues.of_pair),
             np.zeros(1, STATE),
             first,
             bins=np.zeros((BINS, COLUMNS)),
@@ -102,19 +94,19 @@ class Recorder:
         return keeps_growing(sums[:, BACKLOG] / epochs, sums[-1, OFFERED])
 
     def bins(self, end_epoch: int) -> tuple[Floats, Ints, Floats]:
-        """Up to `end_epoch`: their edges in µs from the origin, their epochs, and their sums."""
+        """The bins up to `end_epoch`: their edges in µs from the origin, lengths and sums."""
         probe, state = self._probe, self._probe.state[0]
         count = find_bin(probe, state, end_epoch - 1) + 1
         edges = np.minimum(probe.first_epoch + (np.arange(count + 1) << state["merges"]), end_epoch)
         return (edges * self._epoch_ps - self._origin_ps) / 1e6, np.diff(edges), probe.bins[:count]
 
-    def measured(self, end_epoch: int) -> tuple[int, Floats]:
-        """How many of the epochs up to `end_epoch` were measured, and their sums."""
+    def measured(self, end_epoch: int) -> tuple[range, Floats]:
+        """The epochs up to `end_epoch` that were measured, and their sums."""
         first_epoch, epochs, sums = self._probe.measured
-        return max(min(epochs, end_epoch - first_epoch), 0), sums[0]
+        return range(first_epoch, min(first_epoch + epochs, end_epoch)), sums[0]
 
     def pair_backlog_bytes(self, end_epoch: int) -> Floats:
         """[src, dst] The mean over the measured epochs."""
         state, (epochs, _) = self._probe.state[0], self.measured(end_epoch)
         scale = state["busy_epochs"] / max(state["sampled_epochs"], 1)
-        return self._probe.pair_sums * (scale / max(epochs, 1))
+        return self._probe.pair_sums * (scale / max(len(epochs), 1))

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import fields
 from os import PathLike
 from os.path import exists, expanduser, isfile
 from pathlib import Path
@@ -13,15 +14,11 @@ from typing import Annotated, Any, Self, TypeVar
 from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from ...golden_model.errors import InputError, unknown_name
-from ...golden_model.params import (
-    VARIANTS,
-    Params,
-    ParamsOfRotor,
-    ParamsWithoutMessages,
-    ParamsWithoutWindow,
-)
+from ...golden_model.network import Network
+from ...golden_model.params import VARIANTS, ForeignParams, Params
+from ...golden_model.registry import SCHEDULERS, find_scheduler
 from ...golden_model.topology import TOPOLOGIES
-from ..control.registry import BACKENDS, CLASS_PREFIX, SCHEDULERS, find_scheduler
+from ..control import BACKENDS
 from ..fabric.failures import Faults, parse_failures
 from ..stored import Stored
 from ..traffic.flows import MAX_FLOW_BYTES, MAX_TIME_PS
@@ -45,6 +42,9 @@ PATH_KEYS = ("scheduler", "workload", "pattern", "flows")
 
 USERS_PREFIX = "scheduler."
 """It begins the name of each setting that a user's scheduler declares for itself."""
+
+CLASS_PREFIX = "class "
+"""With a class's name, it stands for a scheduler that was given as an object."""
 
 Part = TypeVar("Part", bound=tuple[Any, ...])
 
@@ -250,29 +250,44 @@ class Config(Stored):
 
         return kind(*map(value, kind._fields))  # type: ignore[attr-defined]
 
+    def _values_for(self, kind: type[Network]) -> dict[str, Any]:
+        """A field that is no setting of `Config` is set as `scheduler.NAME`."""
+        values = {}
+        for field in fields(kind):
+            key = setting_of(field.name)
+            value = getattr(self, key, self.users_settings.get(key))
+            if value is not None:
+                values[field.name] = parse_time_ps(value) if field.name.endswith("_ps") else value
+        return values
+
+    @property
+    def network(self) -> Network:
+        """With a built-in scheduler's own settings. A user's class is not looked at."""
+        if self.scheduler not in SCHEDULERS:
+            return Network(**self._values_for(Network))
+        scheduler = find_scheduler(self.scheduler)
+        return scheduler.network(**{**scheduler.defaults, **self._values_for(scheduler.network)})
+
     @property
     def params(self) -> Params:
         """The parameters that the golden model and the RTL share with this run."""
-        values = {name: getattr(self, key) for key, name in _PARAMS.items()}
-        values |= {f"{key}_ps": parse_time_ps(getattr(self, key)) for key in _TIMES}
-        values = {name: value for name, value in values.items() if value is not None}
-        scheduler = find_scheduler(self.scheduler)
-        if scheduler.is_qps:
-            return Params.for_scheduler(self.scheduler, **values)
-        if scheduler.sends_messages:
-            return ParamsWithoutWindow(**values)
-        return (ParamsOfRotor if scheduler.relays else ParamsWithoutMessages)(**values)
+        return self._as_params(self.network)
+
+    def _as_params(self, network: Network) -> Params:
+        if isinstance(network, Params):
+            return network
+        return ForeignParams.with_message(network.message)(**self._values_for(Params))
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         try:
-            ports = self.params.tors * self.params.planes
+            ports = self.network.tors * self.planes
         except InputError as error:
-            # Params begins its message with the name of the parameter, where one is to blame.
+            # A network begins its message with the name of the parameter, where one is to blame.
             message = str(error).replace("link_gbps", "link_rate (in Gb/s)")
             message = re.sub(r"^(\w+)_ps", r"\1 (in ps)", message)
             raise SettingError(message, message.split()[0]) from None
-        scheduler = find_scheduler(self.scheduler)
+        has_rtl = self.scheduler in SCHEDULERS and find_scheduler(self.scheduler).has_rtl
         repaired_first = self.repair_at and parse_time_ps(self.repair_at) <= parse_time_ps(
             self.fail_at
         )
@@ -289,13 +304,7 @@ class Config(Stored):
             ("job", self.job and self.flows, "cannot run beside a flow file"),
             ("job_ranks", (self.job_ranks or 0) > hosts, f"is above the {hosts:,} hosts there are"),
             ("incast_period", self.incast_period == format_time(0), "must be above 0"),
-            ("backend", self.backend == "rtl" and not scheduler.is_qps, f"rtl {only_qps}"),
-            (
-                "topology",
-                scheduler.relays and not self.params.any_plane,
-                f"{self.topology} cannot run {self.scheduler}, which needs every plane to join "
-                "every pair of ToRs",
-            ),
+            ("backend", self.backend == "rtl" and not has_rtl, f"rtl {only_qps}"),
             ("failed_links", self.failed_links > ports, f"is above the {ports} links there are"),
             ("repair_at", repaired_first, "must be later than fail_at"),
             ("pattern", self.flows and self.pattern != "uniform", "cannot apply to a flow file"),
@@ -317,9 +326,15 @@ class Config(Stored):
 _TIMES = ("propagation", "guard", "interval", "slot", "queue_lead")
 _RUN_TIMES = ("duration", "warmup", "drain", "incast_period", "job_compute", "fail_at", "repair_at")
 TIME_KEYS = (*_TIMES, *_RUN_TIMES)
-_PARAMS = {key: key for key in Config.model_fields if hasattr(Params, key)} | {
-    "link_rate": "link_gbps"
-}
+
+
+def setting_of(field: str) -> str:
+    """The setting that gives a field of a `Network`."""
+    return "link_rate" if field == "link_gbps" else field.removesuffix("_ps")
+
+
+def name_of_class(users_class: type) -> str:
+    return CLASS_PREFIX + users_class.__name__
 
 
 def check_key(key: str) -> None:

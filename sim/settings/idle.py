@@ -1,26 +1,31 @@
 """Finds the settings that were changed from their defaults, and have no effect on a run."""
 
 from collections.abc import Iterator
+from dataclasses import fields
 
-from ..control.registry import SCHEDULERS, find_scheduler
+from ...golden_model.network import Network
+from ...golden_model.params import Params
+from ...golden_model.registry import SCHEDULERS, find_scheduler
 from ..fabric.failures import Faults, parse_failures
 from ..traffic.patterns import PACED, PATTERNS
 from ..traffic.source import Source
-from .config import Config
+from .choice import Choice
+from .config import USERS_PREFIX, Config, setting_of
 
 Rule = tuple[str, object, str]
 """The names of some settings, whether they are idle in this run, and the words that say why."""
 
 _SIZES = "workload cdf_format interpolation"
-_WINDOW = "window knockout divided weight_bits advert_slots count_pending"
 
 
-def idle_settings(config: Config, source: Source) -> list[str]:
-    """One warning for each, by the first rule that applies."""
+def idle_settings(config: Config, choice: Choice, source: Source) -> list[str]:
+    """One warning for each such setting, by the first rule that applies."""
     warnings: dict[str, str] = {}
-    for keys, is_idle, when in (*_traffic(config, source), *_network(config), *_faults(config)):
+    defaults = {key: field.default for key, field in Config.model_fields.items()}
+    rules = *_traffic(config, source), *_schedulers(config, choice), *_faults(config)
+    for keys, is_idle, when in rules:
         for key in keys.split():
-            if is_idle and getattr(config, key) != Config.model_fields[key].default:
+            if is_idle and getattr(config, key) != defaults.get(key):
                 warnings.setdefault(key, f"{key} has no effect {when}")
     return list(warnings.values())
 
@@ -43,48 +48,45 @@ def _traffic(config: Config, source: Source) -> Iterator[Rule]:
     yield "eager_bytes", not has_sends, "without a GOAL file that sends"
 
 
-def _network(config: Config) -> Iterator[Rule]:
-    scheduler, named = find_scheduler(config.scheduler), f"with the scheduler {config.scheduler}"
+def _schedulers(config: Config, choice: Choice) -> Iterator[Rule]:
+    scheduler, named = choice.scheduler, f"with the scheduler {config.scheduler}"
+    is_built_in, sends_messages = not scheduler.is_black_box, bool(choice.network.message)
     # A user's scheduler is shown all of `Params`, and may use any of it.
-    is_built_in = config.scheduler in SCHEDULERS
-    unread = {key for each in SCHEDULERS.values() for key in each.settings} - {*scheduler.settings}
-    yield " ".join(sorted(unread)), True, named
-    yield _WINDOW, is_built_in and not scheduler.is_qps, named
+    used = _settings(scheduler.network if is_built_in else Params)
+    others = set().union(*(_settings(find_scheduler(name).network) for name in SCHEDULERS))
+    yield " ".join(key for key in Config.model_fields if key in others - used), True, named
+    unknown = [USERS_PREFIX + name for name in config.users_settings if name not in used]
+    yield " ".join(unknown), is_built_in, named
     yield "backend", not is_built_in, named
-    yield "threshold_piggybacks", scheduler.relays, named
+    yield "threshold_piggybacks", not scheduler.logic, named
     yield "threshold_piggybacks", is_built_in and not config.piggyback, "without piggybacks"
     yield "second_level_bytes third_level_bytes", not config.priorities, "without priorities"
     # Detection takes messages, whose delay follows from these settings, whatever the scheduler.
-    if not _detects(config):
+    detects = config.part(Faults).are_detected
+    if not detects:
         named += ", unless failures are detected"
-        yield "message_loss", not scheduler.sends_messages, named
-        yield "message_epochs", is_built_in and not scheduler.sends_messages, named
-        yield "piggyback control_bytes queue_lead", scheduler.relays, named
+        yield "message_loss", not sends_messages, named
+        yield "message_epochs", is_built_in and not sends_messages, named
+        yield "piggyback control_bytes queue_lead", not scheduler.logic, named
     draws_flows = not config.flows and config.load and config.pattern not in PACED
-    draws_faults = config.failed_links or (config.message_loss and _detects(config))
-    is_random = draws_flows or draws_faults or scheduler.sends_messages or not is_built_in
+    draws_faults = config.failed_links or (config.message_loss and detects)
+    is_random = draws_flows or draws_faults or sends_messages or not is_built_in
     yield "seed", not is_random, "here, since neither the flows nor the scheduler are random"
 
 
+def _settings(kind: type[Network]) -> set[str]:
+    return {setting_of(field.name) for field in fields(kind)}
+
+
 def _faults(config: Config) -> Iterator[Rule]:
-    can_fail = _can_fail(config)
-    yield "fail_at repair_at", not can_fail, "without failed_links or failures"
     faults = config.part(Faults)
+    can_fail = faults.can_fail
+    yield "fail_at repair_at", not can_fail, "without failed_links or failures"
     named = parse_failures(faults, config.tors, config.planes)
     defaults = faults._replace(fail_at_ps=0), faults._replace(repair_at_ps=None)
     for key, without in zip(("fail_at", "repair_at"), defaults, strict=True):
         is_unused = named == parse_failures(without, config.tors, config.planes)
         yield key, is_unused and not config.failed_links, "when each failure has its own time"
     yield "detection", not can_fail and not config.message_loss, "without failures or lost messages"
-    yield "rotation", not config.params.any_plane, f"on {config.topology}"
-    yield "rotation", not can_fail and not _detects(config), "without failed_links or failures"
-
-
-def _can_fail(config: Config) -> bool:
-    return bool(config.failed_links or (config.failures or "").strip(" ;\n"))
-
-
-def _detects(config: Config) -> bool:
-    if config.detection is None:
-        return _can_fail(config)
-    return config.detection and (_can_fail(config) or config.message_loss > 0)
+    yield "rotation", not config.network.any_plane, f"on {config.topology}"
+    yield "rotation", not can_fail and not faults.are_detected, "without failed_links or failures"

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ...golden_model.errors import InputError
-from ..control.registry import SCHEDULERS
+from ...golden_model.registry import SCHEDULERS
 from ..fabric.failures import Faults, parse_failures
 from ..traffic.patterns import PATTERNS
 from ..traffic.readers.names import check_workload

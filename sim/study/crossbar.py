@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...golden_model.arrays import NOBODY, Ints
-from ...golden_model.bits import words_for
+from ...golden_model.bits import new_sets
 from ...golden_model.crossbar import Islip, SwQps
 from ...golden_model.errors import InputError, unknown_name
-from ...golden_model.generator import seed_generator
-from ...golden_model.grant import VACANT, Grants, Shortlist
+from ...golden_model.generator import new_generator
+from ...golden_model.grant import new_grants, new_shortlist
 from .crossbar_slots import run_islip, run_sw_qps
 
 ALGORITHMS = ("sw-qps", "qps-1", "islip")
@@ -36,18 +36,15 @@ def offset_shares(pattern: str, ports: int) -> NDArray[np.float64]:
 
 
 def _sw_qps(ports: int, seed: int, window: int, knockout: int) -> SwQps:
-    generators = np.zeros((ports, 4), np.int64)
-    for port, generator in enumerate(generators):
-        seed_generator(generator, seed, port)
     return SwQps(
         window,
         (ports - 1).bit_length(),
-        generators,
+        np.stack([new_generator(seed, port) for port in range(ports)]),
         input_free=np.full(ports, (1 << window) - 1),
         output_free=np.full(ports, (1 << window) - 1),
-        cumulative=np.zeros(ports, np.int64),
-        shortlist=Shortlist(*(np.full((ports, knockout), value) for value in (VACANT, NOBODY, 0))),
-        grants=Grants(*np.zeros((2, ports, knockout), np.int64)),
+        running_sums=np.zeros(ports, np.int64),
+        shortlist=new_shortlist(ports, knockout),
+        grants=new_grants(ports, knockout),
     )
 
 
@@ -56,9 +53,9 @@ def _islip(ports: int) -> Islip:
         (ports - 1).bit_length(),
         grant_pointer=np.zeros(ports, np.int64),
         accept_pointer=np.zeros(ports, np.int64),
-        requesters=np.zeros((ports, words_for(ports)), np.uint32),
-        granters=np.zeros((ports, words_for(ports)), np.uint32),
-        unmatched_inputs=np.zeros(words_for(ports), np.uint32),
+        requesters=new_sets(ports, ports),
+        granters=new_sets(ports, ports),
+        unmatched_inputs=new_sets(ports),
         output_matched=np.zeros(ports, np.uint8),
     )
 

@@ -192,7 +192,7 @@ class Fabric:
         """By piggyback, and in slots."""
         self._agenda, self._order = [], count()
         self._light = defaultdict(lambda: deque(maxlen=64))
-        self._reach = params.wiring.reach(range(params.tors)).tolist()
+        self._reach = params.wiring.reach().tolist()
         # A tick is up to a cycle late, and unlike clocks round their advances differently.
         self.spare_guard = params.guard_ps * 1000 - 1000 * NS // min(clocks_mhz)
         self.spare_guard -= NS * (len(clocks_mhz) > 1)

@@ -18,7 +18,7 @@ SCHEDULE = Schedule.of(PAPER)
 
 
 def header(epoch):
-    return Header(unpack(PAPER, 0)._replace(src=5, epoch=epoch), ports=0b1000_0001, missed=True)
+    return Header(unpack(PAPER, 0).replace(src=5, epoch=epoch), ports=0b1000_0001, missed=True)
 
 
 def test_a_second_is_no_whole_number_of_epochs():

@@ -13,8 +13,10 @@ from qps_tor.hdl.node.clock import sync_cycles
 from qps_tor.hdl.node.timetable import limits
 from qps_tor.hdl.provenance import settings
 from qps_tor.sim.assembly import run_network
-from qps_tor.sim.control import qps
+from qps_tor.sim.control.backends import control_plane
+from qps_tor.sim.control.interface import queue_matrix
 from qps_tor.sim.measure.ledger import Ledger
+from qps_tor.sim.settings.choice import choose_scheduler
 from qps_tor.sim.simulation import open_source
 
 SHORT = Params(tors=6, planes=2, window=4, scheduled_slots=8, propagation_ps=200_000)
@@ -96,18 +98,25 @@ def simulated(params, epochs):
     seen = {}
 
     def recorded(setup):
-        control = qps.control_plane(setup)
+        control = control_plane(setup)
 
         def step(epoch):
             control.step(epoch)
-            seen[epoch] = setup.conditions.voq_bytes.tolist(), control.matching.tolist()
+            seen[epoch] = (
+                queue_matrix(setup.conditions.backlogs).tolist(),
+                control.matching.tolist(),
+            )
             return 0
 
-        return control._replace(step=step)
+        return control._replace(step=step, forecast=None)
 
     with ExitStack() as stack:
         run_network(
-            config, open_source(config, stack), Ledger(params, None), control_plane=recorded
+            config,
+            choose_scheduler(config),
+            open_source(config, stack),
+            Ledger(params, None),
+            control_plane=recorded,
         )
     idle = [[0] * params.tors] * params.tors, [[-1] * params.planes] * params.tors
     return [seen.get(epoch, idle) for epoch in range(epochs)]

@@ -38,7 +38,7 @@ def reach(h: RtlHarness, tor: Value, plane: Value) -> Reach:
     params = h.params
 
     def bound(end: int) -> Value:
-        table = params.wiring.reach(range(params.tors))[:, :, end].tolist()
+        table = params.wiring.reach()[:, :, end].tolist()
         return _look_up(
             h,
             plane,

@@ -7,44 +7,25 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...golden_model.arrays import Ints, Records
-from ...golden_model.params import Params
+from ...golden_model.arrays import Records, count_until
 from ..background import Lane, other_threads
-from ..control.interface import ControlPlane, settling_epochs
+from ..control.interface import ControlPlane, Setup
 from ..jit import Stage, nothing
 from ..traffic.arrivals import Batch
 from ..traffic.flows import NEVER, Flows
 from ..traffic.jobs.run import JobRun
 from . import clock
 from .closed_loop import ClosedLoop
+from .data_plane import DataPlane
 from .links import Links
-from .overlap import Overlap
-from .pool import Pool
-from .queues import RELAYED_BYTES, Queues, read_queues
+from .overlap import Overlap, pays
+from .pool import Pool, Queueing
+from .queues import RELAYED_BYTES, read_queues
 from .schedule import Schedule, record
-from .search import count_until
 from .standstill import Standstill
 
 _CALL_S = 0.1
 """How long the loop should take to return, so that Ctrl-C and the progress bar answer."""
-
-
-class DataPlane(Protocol):
-    tick_edges_ps: Ints
-    meeting_bytes: int
-    """The data that a pair's link carries in one epoch's predefined phase."""
-    most_pieces: Stage
-    """The clock's stage of this name."""
-    relayed_bytes: Ints
-    """[pair] What the first ToR holds of others' data for the second. Empty without relays."""
-
-    def carry_stage(self, queues: Queues, arrivals: Flows) -> Stage:
-        """The clock's `carry`. A call must be given every flow that starts by its last tick, and
-        none that starts after the next tick has begun: that tick takes them all to have arrived.
-        """
-
-    def close(self, queues: Queues) -> int:
-        """Bring every flow's record up to date, and return the bytes that are at relays."""
 
 
 class Observer(Protocol):
@@ -58,44 +39,49 @@ class Observer(Protocol):
 class Totals(NamedTuple):
     epochs: int
     end_epoch: int
-    """The one after the last, skipped ones included."""
+    """The epoch after the last, skipped ones included."""
     moving_end_epoch: int
-    """The one after the last in which a flow arrived or bytes were delivered."""
+    """The epoch after the last in which a flow arrived or bytes were delivered."""
     was_stopped: bool
-    """By its limit on time."""
+    """Whether the run's limit on time ended it."""
     offered_bytes: int
     delivered_in_time_bytes: int
     matched_in_time_ports: int | None
     matched_while_moving_ports: int
-    """Those of them before `moving_end_epoch`."""
+    """As `matched_in_time_ports`, but only up to `moving_end_epoch`."""
     schedule_digest: str
 
 
-class Network:
+class Fabric:
     def __init__(
-        self,
-        params: Params,
-        pool: Pool,
-        links: Links,
-        control: ControlPlane,
-        plane: DataPlane,
-        hides: bool,
-        overlap: Overlap | None,
+        self, setup: Setup, queueing: Queueing, links: Links, control: ControlPlane
     ) -> None:
-        self.pool, self.links, self.control, self.plane = pool, links, control, plane
-        self._params, self._hides, self._overlap = params, hides, overlap
+        network, relaying = setup.network, setup.scheduler.relaying
+        self._overlap = Overlap(control, links.conditions) if pays(control) else None
+        self.scheduler, self.network, self.links = setup.scheduler, network, links
+        self.control = self._overlap.control if self._overlap else control
+        self.pool = Pool(queueing, relays=relaying is not None)
+        self._plane = DataPlane(
+            network,
+            links.paths,
+            links.usable(self.control.matching),
+            relaying,
+            self.pool.queues.packed,
+            setup.is_interpreted,
+        )
         # Even if a large network turns from idle to full, so many epochs take well under a second.
-        self._most_epochs = min(256, (1 << 23) // params.tors**2)
-        self._schedule = Schedule(params, self._most_epochs)
-        self._schedule.add_rotation(control.rotation)
+        self._most_epochs = min(256, (1 << 23) // network.tors**2)
+        self._schedule = Schedule(network, self._most_epochs)
+        if not setup.scheduler.logic:
+            self._schedule.add_fixed(network.wiring.predefined_peers())
         self._state = np.zeros(1, clock.STATE)
-        self._state["epoch"], self._state["idle_epochs"] = -1, settling_epochs(params)
+        self._state["epoch"], self._state["idle_epochs"] = -1, network.settling_epochs
         self._state["job_start_ps"] = self._state["arrivals_end_ps"] = NEVER
         self._job: ClosedLoop | None = None
-        self._standstill = Standstill((*links.tallies, *control.tallies))
+        self._standstill = Standstill((*links.idle_counts, *control.idle_counts))
 
     def add_job(self, job: JobRun, *, ends_arrivals: bool) -> None:
-        edges_ps = self.plane.tick_edges_ps
+        edges_ps = self._plane.tick_edges_ps
         self._job = ClosedLoop(job, self._state, edges_ps, ends_background=ends_arrivals)
 
     def run(
@@ -122,7 +108,7 @@ class Network:
                 accounts.wait()
                 flows, rows = self.pool.take_finished(), self._schedule.take_rows()
                 accounts.start(lambda: account(flows, rows))
-                report(int(self._state["epoch"][0]) * self._params.epoch_ps)
+                report(int(self._state["epoch"][0]) * self.network.epoch_ps)
 
             template = self._clock(limits, observer.stage)
             self._epochs_per_call = 1
@@ -132,12 +118,12 @@ class Network:
                     break
             accounts.wait()
         state = self._state[0]
-        is_matched = state["epochs"] and not self.control.rotation
+        is_matched = state["epochs"] and self.scheduler.logic
         return Totals(
             int(state["epochs"]),
             int(state["epoch"]),
             int(state["moving_end_epoch"]),
-            bool(state["epoch"] * self._params.epoch_ps >= limits.stop_ps),
+            bool(state["epoch"] * self.network.epoch_ps >= limits.stop_ps),
             self._job.offered_bytes if self._job else offered_bytes,
             int(state["delivered_in_time_bytes"] - state["delivered_early_bytes"]),
             int(state["matched_in_time_ports"]) if is_matched else None,
@@ -146,37 +132,42 @@ class Network:
         )
 
     def _clock(self, limits: clock.Limits, observe: Stage) -> clock.Clock:
-        """All but the arrivals, and the stage that admits them."""
-        params, pool, links, control = self._params, self.pool, self.links, self.control
+        """The clock without the arrivals, and without the stage that admits them."""
+        network, pool, links, control = self.network, self.pool, self.links, self.control
+        queues = pool.queues
         timing = clock.Timing(
-            params.epoch_ps,
-            params.queue_lead_ps,
-            params.propagation_ps,
-            params.delay_epochs,
-            settling_epochs(params),
-            self.plane.tick_edges_ps,
+            network.epoch_ps,
+            network.queue_lead_ps,
+            network.propagation_ps,
+            network.delay_epochs,
+            network.settling_epochs,
+            self._plane.tick_edges_ps,
             limits,
             links.outages.changes,
             links.period_epochs,
         )
         idle = nothing.bind()
-        sense, mask = links.stages(control.matching, self._hides, self.plane.meeting_bytes)
+        sense, mask = links.stages(
+            control.matching, queues.of_pair, self.scheduler.hides_unreachable
+        )
         join = self._overlap.join if self._overlap else idle
         stages = clock.Stages(
-            self.plane.most_pieces, sense, control.step, idle, mask, idle, join, idle, observe
+            self._plane.most_pieces, sense, control.step, idle, mask, idle, join, idle, observe
         )
-        if not control.rotation:
+        if self.scheduler.logic:
             stages = stages._replace(
                 record=record.bind(self._schedule.log, control.matching),
-                read_queues=read_queues.bind(pool.backlog, links.conditions, links.copies),
+                read_queues=read_queues.bind(
+                    queues.of_pair, queues.occupied, links.conditions.backlogs
+                ),
             )
         counts, no_starts = pool.queues.counts, np.zeros(0, np.int64)
         return clock.Clock(timing, stages, pool.most_flows, self._state, counts, no_starts, 0)
 
     def _carry_stage(self, arrivals: Flows) -> Stage:
         if self._job:
-            return self._job.carry_stage(self.plane.carry_stage, self.pool.queues, arrivals)
-        return self.plane.carry_stage(self.pool.queues, arrivals)
+            return self._job.carry_stage(self._plane.carry_stage, self.pool.queues, arrivals)
+        return self._plane.carry_stage(self.pool.queues, arrivals)
 
     def _run_batch(
         self, template: clock.Clock, batch: Batch, observer: Observer, hand_over: Callable[[], None]

@@ -1,0 +1,341 @@
+"""The data plane: sends the cells of the predefined phase, and then those of the matching.
+
+Time passes in *ticks*: the intervals, and after them the cells' times in the scheduled phase. A
+cell takes only flows that have started by its tick, and is delivered one propagation after the tick
+ends. queues.py states the invariants of the queues.
+
+Without relaying, no VOQ depends on another once the matching is known. All flows are then admitted
+at once, and each VOQ is served on its own. With relaying, the intervals go in order of time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...golden_model.arrays import NOBODY, Ints
+from ...golden_model.bits import lowest_set_bit
+from ...golden_model.declaration import Relaying
+from ...golden_model.network import Network, Phase
+from ...memory import require_memory
+from ..jit import Stage, inlined, kernel, nothing, prefetch
+from ..traffic.flows import NEVER, Flows
+from .links import CLOSED, Paths
+from .queues import (
+    DELIVERED_BYTES,
+    LOOK_AHEAD,
+    LOWEST,
+    NO_LEVEL,
+    NONE,
+    OWN,
+    PADDING_BYTES,
+    PIGGYBACKED_BYTES,
+    RELAYED,
+    Queue,
+    Queues,
+    admit,
+    deliver,
+    level_end_bytes,
+    pair_of,
+    ready_level,
+    take,
+)
+from .relays import (
+    Relays,
+    follow_failures,
+    has_arrived,
+    most_pieces,
+    note,
+    send_first_hop,
+    send_second_hop,
+)
+
+
+class Circuits(NamedTuple):
+    """Who is connected to whom in an epoch, and when."""
+
+    propagation_ps: int
+    predefined: Phase
+    scheduled: Phase
+    predefined_peers: Ints
+    """[interval, src, plane] The peers of the predefined phase."""
+    paths: Paths
+    matching: Ints
+    """[src, plane] The peers of the scheduled phase."""
+    due: Ints
+    """Working memory for a list of pairs, with room to look ahead past its end."""
+    width: Ints
+    """[dst] Working memory, all zero between uses."""
+
+
+class DataPlane:
+    def __init__(
+        self,
+        network: Network,
+        paths: Paths,
+        matching: Ints,
+        relaying: Relaying | None,
+        is_packed: bool,
+        is_interpreted: bool,
+    ) -> None:
+        tors, (predefined, scheduled) = network.tors, network.phases
+        use = f"the times of {scheduled.ticks:,} slots in an epoch"
+        require_memory(16 * scheduled.ticks, use, "lengthen the slot")
+        ticks_ps = np.repeat(
+            [0, predefined.tick_ps, scheduled.tick_ps], [1, predefined.ticks, scheduled.ticks]
+        )
+        self.tick_edges_ps: Ints = ticks_ps.cumsum()
+        """From the start of an epoch to the start of each tick, and to the end of the last."""
+        self.most_pieces = nothing.bind()
+        """The clock's stage of this name."""
+        self._relays = None
+        if relaying:
+            self.most_pieces = most_pieces.bind(tors, predefined, is_packed)
+            state = relaying.new_state(network, paths.reachable)
+            self._relays = Relays(relaying, state, paths.reachable, predefined.cells)
+        # Only a policy is the golden model's, which the Python back end is there to interpret.
+        self._is_interpreted = is_interpreted and bool(relaying)
+        self._circuits = Circuits(
+            network.propagation_ps,
+            predefined,
+            scheduled,
+            network.wiring.predefined_peers() if relaying else np.zeros((0, 0, 0), np.int16),
+            paths,
+            matching,
+            due=np.zeros(tors**2 + 2 * LOOK_AHEAD, np.uint32),
+            width=np.zeros(tors, np.int64),
+        )
+
+    def carry_stage(self, queues: Queues, arrivals: Flows) -> Stage:
+        """The clock's `carry`."""
+        fixed = queues, self._circuits, self._relays, arrivals
+        return carry.bind(*fixed, interpreted=self._is_interpreted)
+
+
+@kernel
+def carry(
+    queues: Queues,
+    circuits: Circuits,
+    relays: Relays | None,
+    arrivals: Flows,
+    epoch_start_ps: int,
+    first_tick: int,
+    end_tick: int,
+    first_flow: int,
+    end_flow: int,
+) -> int:
+    """Admit these flows, and send the cells of these ticks.
+
+    A call must be given every flow that starts by its last tick, and none that starts after the
+    following tick has begun.
+    """
+    intervals, earlier_bytes = circuits.predefined.ticks, queues.counts[DELIVERED_BYTES]
+    end_interval = min(end_tick, intervals) if circuits.predefined.cell_bytes else 0
+    if relays is None:
+        for index in range(first_flow, end_flow):
+            admit(queues, arrivals, index)
+        if first_tick < end_interval:
+            meet_by_pair(queues, circuits, epoch_start_ps, first_tick, end_interval)
+    else:
+        if circuits.paths.can_fail:
+            follow_failures(queues, relays)
+        for interval in range(first_tick, end_interval):
+            start_ps = epoch_start_ps + interval * circuits.predefined.tick_ps
+            first_flow = admit_until(queues, relays, arrivals, first_flow, end_flow, start_ps)
+            meet_in_interval(queues, circuits, relays, interval, start_ps)
+        admit_until(queues, relays, arrivals, first_flow, end_flow, NEVER)
+    queues.counts[PIGGYBACKED_BYTES] += queues.counts[DELIVERED_BYTES] - earlier_bytes
+    if max(first_tick, intervals) < end_tick:
+        phase_start_ps = epoch_start_ps + intervals * circuits.predefined.tick_ps
+        ticks = max(first_tick - intervals, 0), end_tick - intervals
+        for src in range(queues.tors):
+            if queues.held_bytes[src]:
+                serve_matched(queues, circuits, src, phase_start_ps, ticks)
+    return 0
+
+
+@inlined
+def admit_until(
+    queues: Queues, relays: Relays, arrivals: Flows, index: int, end: int, now_ps: int
+) -> int:
+    """Admit the flows from `index` on that have started, and return the index of the next."""
+    while index < end and arrivals.start_ps[index] <= now_ps:
+        admit(queues, arrivals, index)
+        note(queues, relays, int(arrivals.src[index]), int(arrivals.dst[index]))
+        index += 1
+    return index
+
+
+@inlined
+def meet_in_interval(
+    queues: Queues, circuits: Circuits, relays: Relays, interval: int, start_ps: int
+) -> None:
+    paths, peers = circuits.paths, circuits.predefined_peers[interval]
+    for src in range(queues.tors):
+        for plane in range(peers.shape[1] if queues.held_bytes[src] else 0):
+            peer = int(peers[src, plane])
+            prefetch(queues.of_pair, pair_of(queues, src + 2, peer + 2))
+            following = min(pair_of(queues, src + 1, peer + 1), len(queues.of_pair) - 1)
+            prefetch(queues.pieces, queues.of_pair[following, RELAYED]["head"][0])
+            if peer != NOBODY and not (paths.can_fail and paths.interval_of[src, peer] == CLOSED):
+                meet(queues, circuits, relays, src, peer, start_ps)
+
+
+@inlined
+def meet_by_pair(
+    queues: Queues, circuits: Circuits, epoch_start_ps: int, first_tick: int, end_tick: int
+) -> None:
+    due, count = circuits.due, 0
+    for src in range(queues.tors):
+        for word in range(queues.occupied.shape[1]):
+            unseen = int(queues.occupied[src, word])
+            while unseen:
+                due[count] = src << 16 | 32 * word + lowest_set_bit(unseen)
+                count += 1
+                unseen &= unseen - 1
+    for index in range(count):
+        later, soon = due[index + 2 * LOOK_AHEAD], due[index + LOOK_AHEAD]
+        prefetch(queues.of_pair, pair_of(queues, later >> 16, later & 0xFFFF))
+        prefetch_heads(queues, queues.of_pair[pair_of(queues, soon >> 16, soon & 0xFFFF), OWN])
+        src, dst = int(due[index]) >> 16, int(due[index]) & 0xFFFF
+        interval = int(circuits.paths.interval_of[src, dst])
+        if first_tick <= interval < end_tick:
+            start_ps = epoch_start_ps + interval * circuits.predefined.tick_ps
+            meet(queues, circuits, None, src, dst, start_ps)
+
+
+@inlined
+def prefetch_heads(queues: Queues, voq: Queue) -> None:
+    """The flows are scattered over more memory than the cache holds, and a miss is slow."""
+    heads = voq["head"]
+    prefetch(queues.flows, heads[0])
+    prefetch(queues.flows, heads[1] if heads[1] != NONE else heads[LOWEST])
+
+
+@inlined
+def meet(
+    queues: Queues, circuits: Circuits, relays: Relays | None, src: int, peer: int, start_ps: int
+) -> None:
+    """Fill the cells that `src` sends `peer` in their interval, one flow or piece at a time."""
+    phase, pair = circuits.predefined, pair_of(queues, src, peer)
+    held, room_bytes = queues.of_pair[pair], phase.cells * phase.cell_bytes
+    end_ps = start_ps + phase.tick_ps + circuits.propagation_ps
+    while room_bytes:
+        level = ready_level(queues, held[OWN], start_ps)
+        if relays is not None and has_arrived(queues, held[RELAYED], start_ps):
+            room_bytes -= send_second_hop(queues, src, held[RELAYED], room_bytes, end_ps)
+        elif level != NO_LEVEL:
+            turn_bytes = turn(queues, phase, level, room_bytes)
+            room_bytes -= send_own(queues, src, pair, level, turn_bytes, end_ps)
+        else:
+            if relays is None:
+                break
+            dst = relays.policy.choose(relays.state, src, peer)
+            if dst == NOBODY:
+                break
+            level = ready_level(queues, queues.of_pair[pair_of(queues, src, dst), OWN], start_ps)
+            turn_bytes = turn(queues, phase, level, room_bytes)
+            room_bytes -= send_first_hop(queues, relays, src, peer, dst, level, turn_bytes, end_ps)
+        if not queues.packed:
+            unused_bytes = room_bytes - whole_cells(phase, room_bytes)
+            waiting_bytes = held[OWN]["bytes"]
+            if relays is not None:
+                waiting_bytes += held[RELAYED]["bytes"]
+            queues.counts[PADDING_BYTES] += min(unused_bytes, waiting_bytes)
+            room_bytes -= unused_bytes
+    if relays is not None:
+        note(queues, relays, src, peer)
+
+
+@inlined
+def whole_cells(phase: Phase, size_bytes: int) -> int:
+    """Round down. Up to two cells, which is the usual interval, this needs no slow division."""
+    if size_bytes > 2 * phase.cell_bytes:
+        return size_bytes - size_bytes % phase.cell_bytes
+    cells = int(size_bytes >= phase.cell_bytes) + int(size_bytes == 2 * phase.cell_bytes)
+    return cells * phase.cell_bytes
+
+
+@inlined
+def turn(queues: Queues, phase: Phase, level: int, room_bytes: int) -> int:
+    """The room that a flow may fill at once. One that can drop a level gets one cell at a time."""
+    can_drop = level_end_bytes(queues, level) != NEVER
+    return room_bytes - whole_cells(phase, room_bytes - 1) if can_drop else room_bytes
+
+
+@inlined
+def send_own(
+    queues: Queues, src: int, pair: int, level: int, room_bytes: int, delivery_ps: int
+) -> int:
+    voq = queues.of_pair[pair, OWN]
+    place = voq["head"][level]
+    taken = take(queues, src, voq, level, room_bytes)
+    deliver(queues, pair, place, taken, delivery_ps)
+    return taken
+
+
+@inlined
+def serve_matched(
+    queues: Queues, circuits: Circuits, src: int, phase_start_ps: int, ticks: tuple[int, int]
+) -> None:
+    matching, width, last = circuits.matching, circuits.width, queues.tors - 1
+    following = min(src + 1, last)
+    for plane in range(matching.shape[1]):
+        prefetch(queues.of_pair, pair_of(queues, src + 2, matching[min(src + 2, last), plane]))
+        soon = pair_of(queues, following, max(matching[following, plane], 0))
+        prefetch_heads(queues, queues.of_pair[soon, OWN])
+        if matching[src, plane] != NOBODY:
+            width[matching[src, plane]] += 1
+    for dst in matching[src]:
+        if dst != NOBODY and width[dst]:
+            serve_slots(queues, circuits, src, dst, width[dst], phase_start_ps, ticks)
+            width[dst] = 0
+
+
+@inlined
+def serve_slots(
+    queues: Queues,
+    circuits: Circuits,
+    src: int,
+    dst: int,
+    width: int,
+    phase_start_ps: int,
+    ticks: tuple[int, int],
+) -> None:
+    """Serve a pair that is matched on `width` planes, a run of cells at a time.
+
+    A run ends when its flow finishes or drops a level, or when a new flow starts and overtakes it.
+    """
+    tick_ps, cell_bytes = circuits.scheduled.tick_ps, circuits.scheduled.cell_bytes
+    pair = pair_of(queues, src, dst)
+    voq, tick = queues.of_pair[pair, OWN], ticks[0]
+    cell, end_cell, room_bytes = tick * width, ticks[1] * width, cell_bytes
+    while cell < end_cell and voq["bytes"]:
+        level = ready_level(queues, voq, phase_start_ps + tick * tick_ps)
+        run_end = end_cell
+        if level != 0 and voq["head"][0] != NONE:
+            overtaken_ps = queues.flows[voq["head"][0]]["start_ps"]
+            run_end = min(end_cell, divide_up(overtaken_ps - phase_start_ps, tick_ps) * width)
+        if level == NO_LEVEL:
+            cell, tick, room_bytes = run_end, run_end // width, cell_bytes
+            continue
+        flow = queues.flows[voq["head"][level]]
+        run_bytes = min(flow["left"], level_end_bytes(queues, level) - flow["size"] + flow["left"])
+        cells = min(run_end - cell, 1 + divide_up(max(run_bytes - room_bytes, 0), cell_bytes))
+        offered_bytes = room_bytes + (cells - 1) * cell_bytes
+        cell += cells - 1
+        end_ps = phase_start_ps + (tick_of(cell, width) + 1) * tick_ps + circuits.propagation_ps
+        room_bytes = offered_bytes - send_own(queues, src, pair, level, offered_bytes, end_ps)
+        if not (queues.packed and room_bytes):
+            queues.counts[PADDING_BYTES] += min(room_bytes, voq["bytes"])
+            cell, room_bytes = cell + 1, cell_bytes
+        tick = tick_of(cell, width)
+
+
+@inlined
+def tick_of(cell: int, width: int) -> int:
+    return cell if width == 1 else cell // width
+
+
+@inlined
+def divide_up(dividend: int, divisor: int) -> int:
+    return (dividend + divisor - 1) // divisor
