@@ -35,8 +35,8 @@ class Books:
     def close(self) -> None:
         """Account for the unfinished flows, and check that every byte and flow is somewhere."""
         pool, ledger, offered_bytes = self.fabric.pool, self.ledger, self.totals.offered_bytes
-        queued_bytes = int(pool.queues.of_pair["bytes"].sum())
-        unfinished, undelivered_bytes = pool.abandon_flows()
+        queued_bytes = int(pool.length_bytes.sum())
+        unfinished, undelivered_bytes = pool.abandon_flows(self.fabric.network.piggyback_bytes)
         ledger.add_unfinished(unfinished)
         for name, found, expected in (
             ("bytes delivered or queued", pool.delivered_bytes + queued_bytes, offered_bytes),

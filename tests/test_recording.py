@@ -101,7 +101,7 @@ def test_the_recording_equals_a_look_at_every_queue_in_every_epoch(settings, mon
             super().__init__(queues, *others)
 
             def look(epoch, _matched):
-                held[epoch + 1] = queues.of_pair["bytes"].sum(axis=1).reshape(12, 12)
+                held[epoch + 1] = queues.length_bytes.reshape(-1, 12, 12).sum(axis=0)
                 return 0
 
             self.stage = look

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...golden_model.arrays import NOBODY, Ints
-from ...golden_model.bits import lowest_set_bit
 from ...golden_model.declaration import Relaying
 from ...golden_model.network import Network, Phase
 from ...memory import require_memory
@@ -23,20 +22,20 @@ from .links import CLOSED, Paths
 from .queues import (
     DELIVERED_BYTES,
     LOOK_AHEAD,
-    LOWEST,
     NO_LEVEL,
     NONE,
-    OWN,
     PADDING_BYTES,
     PIGGYBACKED_BYTES,
-    RELAYED,
-    Queue,
     Queues,
     admit,
     deliver,
+    head,
     level_end_bytes,
     pair_of,
+    prefetch_heads,
+    prefetch_queue,
     ready_level,
+    relay_queue,
     take,
 )
 from .relays import (
@@ -48,6 +47,7 @@ from .relays import (
     send_first_hop,
     send_second_hop,
 )
+from .staging import list_unstaged, send_staged, stage, unstage
 
 
 class Circuits(NamedTuple):
@@ -131,8 +131,7 @@ def carry(
     intervals, earlier_bytes = circuits.predefined.ticks, queues.counts[DELIVERED_BYTES]
     end_interval = min(end_tick, intervals) if circuits.predefined.cell_bytes else 0
     if relays is None:
-        for index in range(first_flow, end_flow):
-            admit(queues, arrivals, index)
+        admit_all(queues, circuits, arrivals, first_flow, end_flow)
         if first_tick < end_interval:
             meet_by_pair(queues, circuits, epoch_start_ps, first_tick, end_interval)
     else:
@@ -151,6 +150,19 @@ def carry(
             if queues.held_bytes[src]:
                 serve_matched(queues, circuits, src, phase_start_ps, ticks)
     return 0
+
+
+@inlined
+def admit_all(queues: Queues, circuits: Circuits, arrivals: Flows, first: int, end: int) -> None:
+    for index in range(first, end):
+        later = min(index + LOOK_AHEAD, end - 1)
+        pair = pair_of(queues, arrivals.src[later], arrivals.dst[later])
+        prefetch(queues.length_bytes, pair)
+        prefetch(queues.staged_cells, pair)
+        prefetch(queues.fifos[0], pair)
+        pair = pair_of(queues, arrivals.src[index], arrivals.dst[index])
+        unstage(queues, pair, circuits.predefined.cell_bytes)
+        admit(queues, arrivals, index)
 
 
 @inlined
@@ -173,9 +185,11 @@ def meet_in_interval(
     for src in range(queues.tors):
         for plane in range(peers.shape[1] if queues.held_bytes[src] else 0):
             peer = int(peers[src, plane])
-            prefetch(queues.of_pair, pair_of(queues, src + 2, peer + 2))
-            following = min(pair_of(queues, src + 1, peer + 1), len(queues.of_pair) - 1)
-            prefetch(queues.pieces, queues.of_pair[following, RELAYED]["head"][0])
+            following = relay_queue(queues, pair_of(queues, src + 1, peer + 1))
+            prefetch(queues.fifos[0], following + queues.tors + 1)
+            prefetch(queues.length_bytes, following)
+            prefetch(queues.length_bytes, pair_of(queues, src + 1, peer + 1))
+            prefetch(queues.pieces, head(queues, min(following, len(queues.length_bytes) - 1), 0))
             if peer != NOBODY and not (paths.can_fail and paths.interval_of[src, peer] == CLOSED):
                 meet(queues, circuits, relays, src, peer, start_ps)
 
@@ -184,31 +198,25 @@ def meet_in_interval(
 def meet_by_pair(
     queues: Queues, circuits: Circuits, epoch_start_ps: int, first_tick: int, end_tick: int
 ) -> None:
-    due, count = circuits.due, 0
+    due, count, phase, interval_of = (
+        circuits.due,
+        0,
+        circuits.predefined,
+        circuits.paths.interval_of,
+    )
     for src in range(queues.tors):
-        for word in range(queues.occupied.shape[1]):
-            unseen = int(queues.occupied[src, word])
-            while unseen:
-                due[count] = src << 16 | 32 * word + lowest_set_bit(unseen)
-                count += 1
-                unseen &= unseen - 1
+        if queues.held_bytes[src]:
+            count = list_unstaged(queues, src, due, count)
+            send_staged(queues, src, interval_of[src], (first_tick, end_tick), phase.cell_bytes)
     for index in range(count):
         later, soon = due[index + 2 * LOOK_AHEAD], due[index + LOOK_AHEAD]
-        prefetch(queues.of_pair, pair_of(queues, later >> 16, later & 0xFFFF))
-        prefetch_heads(queues, queues.of_pair[pair_of(queues, soon >> 16, soon & 0xFFFF), OWN])
+        prefetch_queue(queues, pair_of(queues, later >> 16, later & 0xFFFF))
+        prefetch_heads(queues, pair_of(queues, soon >> 16, soon & 0xFFFF))
         src, dst = int(due[index]) >> 16, int(due[index]) & 0xFFFF
-        interval = int(circuits.paths.interval_of[src, dst])
+        interval = int(interval_of[src, dst])
         if first_tick <= interval < end_tick:
-            start_ps = epoch_start_ps + interval * circuits.predefined.tick_ps
-            meet(queues, circuits, None, src, dst, start_ps)
-
-
-@inlined
-def prefetch_heads(queues: Queues, voq: Queue) -> None:
-    """The flows are scattered over more memory than the cache holds, and a miss is slow."""
-    heads = voq["head"]
-    prefetch(queues.flows, heads[0])
-    prefetch(queues.flows, heads[1] if heads[1] != NONE else heads[LOWEST])
+            meet(queues, circuits, None, src, dst, epoch_start_ps + interval * phase.tick_ps)
+            stage(queues, pair_of(queues, src, dst), phase.cell_bytes)
 
 
 @inlined
@@ -216,14 +224,16 @@ def meet(
     queues: Queues, circuits: Circuits, relays: Relays | None, src: int, peer: int, start_ps: int
 ) -> None:
     """Fill the cells that `src` sends `peer` in their interval, one flow or piece at a time."""
-    phase, pair = circuits.predefined, pair_of(queues, src, peer)
-    held, room_bytes = queues.of_pair[pair], phase.cells * phase.cell_bytes
+    phase, pair, lengths = circuits.predefined, pair_of(queues, src, peer), queues.length_bytes
+    relayed, room_bytes = relay_queue(queues, pair), phase.cells * phase.cell_bytes
     end_ps = start_ps + phase.tick_ps + circuits.propagation_ps
     while room_bytes:
-        level = ready_level(queues, held[OWN], start_ps)
-        if relays is not None and has_arrived(queues, held[RELAYED], start_ps):
-            room_bytes -= send_second_hop(queues, src, held[RELAYED], room_bytes, end_ps)
-        elif level != NO_LEVEL:
+        if relays is not None and has_arrived(queues, relayed, start_ps):
+            room_bytes -= send_second_hop(queues, src, relayed, room_bytes, end_ps)
+        elif relays is None or lengths[pair]:
+            level = ready_level(queues, pair, start_ps)
+            if level == NO_LEVEL:
+                break
             turn_bytes = turn(queues, phase, level, room_bytes)
             room_bytes -= send_own(queues, src, pair, level, turn_bytes, end_ps)
         else:
@@ -232,14 +242,12 @@ def meet(
             dst = relays.policy.choose(relays.state, src, peer)
             if dst == NOBODY:
                 break
-            level = ready_level(queues, queues.of_pair[pair_of(queues, src, dst), OWN], start_ps)
+            level = ready_level(queues, pair_of(queues, src, dst), start_ps)
             turn_bytes = turn(queues, phase, level, room_bytes)
             room_bytes -= send_first_hop(queues, relays, src, peer, dst, level, turn_bytes, end_ps)
         if not queues.packed:
             unused_bytes = room_bytes - whole_cells(phase, room_bytes)
-            waiting_bytes = held[OWN]["bytes"]
-            if relays is not None:
-                waiting_bytes += held[RELAYED]["bytes"]
+            waiting_bytes = lengths[pair] + (0 if relays is None else lengths[relayed])
             queues.counts[PADDING_BYTES] += min(unused_bytes, waiting_bytes)
             room_bytes -= unused_bytes
     if relays is not None:
@@ -266,9 +274,8 @@ def turn(queues: Queues, phase: Phase, level: int, room_bytes: int) -> int:
 def send_own(
     queues: Queues, src: int, pair: int, level: int, room_bytes: int, delivery_ps: int
 ) -> int:
-    voq = queues.of_pair[pair, OWN]
-    place = voq["head"][level]
-    taken = take(queues, src, voq, level, room_bytes)
+    place = head(queues, pair, level)
+    taken = take(queues, src, pair, level, room_bytes)
     deliver(queues, pair, place, taken, delivery_ps)
     return taken
 
@@ -280,9 +287,9 @@ def serve_matched(
     matching, width, last = circuits.matching, circuits.width, queues.tors - 1
     following = min(src + 1, last)
     for plane in range(matching.shape[1]):
-        prefetch(queues.of_pair, pair_of(queues, src + 2, matching[min(src + 2, last), plane]))
+        prefetch_queue(queues, pair_of(queues, src + 2, matching[min(src + 2, last), plane]))
         soon = pair_of(queues, following, max(matching[following, plane], 0))
-        prefetch_heads(queues, queues.of_pair[soon, OWN])
+        prefetch_heads(queues, soon)
         if matching[src, plane] != NOBODY:
             width[matching[src, plane]] += 1
     for dst in matching[src]:
@@ -307,18 +314,19 @@ def serve_slots(
     """
     tick_ps, cell_bytes = circuits.scheduled.tick_ps, circuits.scheduled.cell_bytes
     pair = pair_of(queues, src, dst)
-    voq, tick = queues.of_pair[pair, OWN], ticks[0]
+    tick = ticks[0]
+    unstage(queues, pair, circuits.predefined.cell_bytes)
     cell, end_cell, room_bytes = tick * width, ticks[1] * width, cell_bytes
-    while cell < end_cell and voq["bytes"]:
-        level = ready_level(queues, voq, phase_start_ps + tick * tick_ps)
+    while cell < end_cell and queues.length_bytes[pair]:
+        level = ready_level(queues, pair, phase_start_ps + tick * tick_ps)
         run_end = end_cell
-        if level != 0 and voq["head"][0] != NONE:
-            overtaken_ps = queues.flows[voq["head"][0]]["start_ps"]
+        if level != 0 and head(queues, pair, 0) != NONE:
+            overtaken_ps = queues.flows[head(queues, pair, 0)]["start_ps"]
             run_end = min(end_cell, divide_up(overtaken_ps - phase_start_ps, tick_ps) * width)
         if level == NO_LEVEL:
             cell, tick, room_bytes = run_end, run_end // width, cell_bytes
             continue
-        flow = queues.flows[voq["head"][level]]
+        flow = queues.flows[head(queues, pair, level)]
         run_bytes = min(flow["left"], level_end_bytes(queues, level) - flow["size"] + flow["left"])
         cells = min(run_end - cell, 1 + divide_up(max(run_bytes - room_bytes, 0), cell_bytes))
         offered_bytes = room_bytes + (cells - 1) * cell_bytes
@@ -326,9 +334,10 @@ def serve_slots(
         end_ps = phase_start_ps + (tick_of(cell, width) + 1) * tick_ps + circuits.propagation_ps
         room_bytes = offered_bytes - send_own(queues, src, pair, level, offered_bytes, end_ps)
         if not (queues.packed and room_bytes):
-            queues.counts[PADDING_BYTES] += min(room_bytes, voq["bytes"])
+            queues.counts[PADDING_BYTES] += min(room_bytes, queues.length_bytes[pair])
             cell, room_bytes = cell + 1, cell_bytes
         tick = tick_of(cell, width)
+    stage(queues, pair, circuits.predefined.cell_bytes)
 
 
 @inlined

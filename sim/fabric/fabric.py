@@ -134,7 +134,7 @@ class Fabric:
     def _clock(self, limits: clock.Limits, observe: Stage) -> clock.Clock:
         """The clock without the arrivals, and without the stage that admits them."""
         network, pool, links, control = self.network, self.pool, self.links, self.control
-        queues = pool.queues
+        voq_bytes = pool.length_bytes[0]
         timing = clock.Timing(
             network.epoch_ps,
             network.queue_lead_ps,
@@ -147,9 +147,7 @@ class Fabric:
             links.period_epochs,
         )
         idle = nothing.bind()
-        sense, mask = links.stages(
-            control.matching, queues.of_pair, self.scheduler.hides_unreachable
-        )
+        sense, mask = links.stages(control.matching, voq_bytes, self.scheduler.hides_unreachable)
         join = self._overlap.join if self._overlap else idle
         stages = clock.Stages(
             self._plane.most_pieces, sense, control.step, idle, mask, idle, join, idle, observe
@@ -158,7 +156,7 @@ class Fabric:
             stages = stages._replace(
                 record=record.bind(self._schedule.log, control.matching),
                 read_queues=read_queues.bind(
-                    queues.of_pair, queues.occupied, links.conditions.backlogs
+                    voq_bytes, pool.queues.occupied, links.conditions.backlogs
                 ),
             )
         counts, no_starts = pool.queues.counts, np.zeros(0, np.int64)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...golden_model import links
-from ...golden_model.arrays import NOBODY, Bools, Ints, Records, count_until, select, stack
+from ...golden_model.arrays import NOBODY, Bools, Ints, count_until, select, stack
 from ...golden_model.bits import new_sets, set_member
 from ...golden_model.errors import InputError
 from ...golden_model.links import LinkRules, may_use, rotated, rotation
@@ -18,7 +18,6 @@ from ..control.interface import Conditions, healthy_conditions
 from ..jit import Stage, inlined, kernel, nothing
 from .detection import NOT_YET, Detection, new_detection, pass_headers, strobe, working_ports
 from .failures import Faults, Outages, plan_outages
-from .queues import OWN
 
 CLOSED = -1
 _LOSS_STREAM = 2
@@ -53,8 +52,8 @@ class State(NamedTuple):
     """[src, dst] The interval in which they meet."""
     paths: Paths
     conditions: Conditions
-    queues: Records
-    """[src, dst, OWN | RELAYED]"""
+    voq_bytes: Ints
+    """[src, dst]"""
     counts: Ints
 
 
@@ -93,7 +92,7 @@ class Links:
         """Where the data plane finds the part of `matching` that carries data."""
         return self._masked if self.paths.can_fail else matching
 
-    def stages(self, matching: Ints, queues: Records, hides: bool) -> tuple[Stage, Stage]:
+    def stages(self, matching: Ints, voq_bytes: Ints, hides: bool) -> tuple[Stage, Stage]:
         """Returns the clock's `sense_links` and `mask_matching`."""
         if not self._is_faulty:
             return nothing.bind(), nothing.bind()
@@ -114,7 +113,7 @@ class Links:
             self.paths.interval_of.copy(),
             self.paths,
             self.conditions,
-            queues.reshape(network.tors, network.tors, -1),
+            voq_bytes,
             self._counts,
         )
         sense, mask = sense_links.bind(state), mask_matching.bind(state, matching, self._masked)
@@ -190,9 +189,7 @@ def open_links(state: State, changes: int, epoch: int, src: int) -> None:
         )
         set_member(state.paths.reachable[src], dst, links.can_reach(rules, tor, src, dst))
         if is_used and not is_whole:
-            state.counts[DEAD_PORT_BYTES] += min(
-                state.meeting_bytes, state.queues[src, dst, OWN]["bytes"]
-            )
+            state.counts[DEAD_PORT_BYTES] += min(state.meeting_bytes, state.voq_bytes[src, dst])
 
 
 @inlined
@@ -221,7 +218,5 @@ def mask_matching(state: State, matching: Ints, masked: Ints, epoch: int) -> int
             if carries(state.outages, changes, src, dst, plane):
                 masked[src, plane] = dst
             else:
-                state.counts[DEAD_PORT_BYTES] += min(
-                    state.slot_bytes, state.queues[src, dst, OWN]["bytes"]
-                )
+                state.counts[DEAD_PORT_BYTES] += min(state.slot_bytes, state.voq_bytes[src, dst])
     return 0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ...golden_model.arrays import Records
+from ...golden_model.arrays import Ints, Records
 from ...golden_model.bits import new_sets
 from ...golden_model.errors import InputError
 from ...memory import own_memory_bytes, require_memory
@@ -15,20 +15,20 @@ from .queues import (
     ADMITTED,
     COUNTS,
     DELIVERED_BYTES,
+    FIFO,
     FINISHED,
     FLOW,
     LEVELS,
     NONE,
     PADDING_BYTES,
     PIECE,
-    QUEUE,
     READ,
     READ_FLOWS,
-    RELAYED,
     SPARE,
     UNREAD,
     Queues,
     finish,
+    head,
     live_flows,
 )
 
@@ -61,12 +61,16 @@ def huge_zeros(length: int, dtype: DTypeLike, start: Records | None = None) -> R
 class Pool:
     def __init__(self, queueing: Queueing, relays: bool) -> None:
         tors, flows = queueing.tors, np.zeros(1, FLOW)
+        queues = tors**2 * (2 if relays else 1)
         self.queues = Queues(
             tors,
             queueing.framing == "packed",
             queueing.second_level_bytes if queueing.priorities else NEVER,
             queueing.third_level_bytes if queueing.priorities else NEVER,
-            of_pair=huge_zeros(tors**2 * (1 + relays), QUEUE).reshape(tors**2, -1),
+            length_bytes=huge_zeros(queues, np.int64),
+            fifos=huge_zeros(LEVELS * queues, FIFO).reshape(LEVELS, queues),
+            # A whole word of pairs is read at a time, also at the end.
+            staged_cells=huge_zeros(tors**2 + 32, np.int16),
             occupied=new_sets(tors, tors),
             held_bytes=np.zeros(tors, np.int64),
             flows=flows,
@@ -80,6 +84,11 @@ class Pool:
         flows_that_fit = own_memory_bytes() // 5 // _BYTES_PER_FLOW
         self.most_flows = min(queueing.max_live_flows, flows_that_fit)
         self._being_read = self.queues.finished
+
+    @property
+    def length_bytes(self) -> Ints:
+        """[kind, src, dst] The VOQs' lengths, and then those of the relay queues, if any."""
+        return self.queues.length_bytes.reshape(-1, self.queues.tors, self.queues.tors)
 
     @property
     def admitted_flows(self) -> int:
@@ -141,23 +150,24 @@ class Pool:
         self.queues, self._being_read = self.queues._replace(finished=self._being_read), finished
         return unread
 
-    def abandon_flows(self) -> tuple[Records, int]:
+    def abandon_flows(self, piggyback_bytes: int) -> tuple[Records, int]:
         """End the run. Returns the live flows, and how many of their bytes were not delivered."""
         left_bytes = abandon_flows(self.queues) if self.live_flows else 0
-        return self.take_finished(), left_bytes
+        staged_bytes = int(self.queues.staged_cells.sum()) * piggyback_bytes
+        return self.take_finished(), left_bytes + staged_bytes
 
 
 @kernel
 def abandon_flows(queues: Queues) -> int:
     """Record each live flow as finished with an FCT of −1. Returns their undelivered bytes."""
     undelivered_bytes = 0
-    for pair, column in np.ndindex(queues.of_pair.shape):
+    for queue in range(len(queues.length_bytes)):
         for level in range(LEVELS):
-            place = queues.of_pair[pair, column]["head"][level]
+            place = head(queues, queue, level)
             while place != NONE:
                 undelivered_bytes += queues.flows[place]["left"]
-                flow, flow_pair = place, pair
-                if column == RELAYED:
+                flow, flow_pair = place, queue
+                if queue >= queues.tors**2:
                     flow, flow_pair = queues.pieces[place]["flow"], queues.pieces[place]["pair"]
                 # A flow can be met several times, in its VOQ and through its pieces.
                 if queues.flows[flow]["start_ps"] >= 0:

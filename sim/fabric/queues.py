@@ -1,22 +1,23 @@
 """The queues of all ToRs, and the one way in which bytes enter and leave them.
 
-A *pair* is src * tors + dst. Each pair has a VOQ and, if the network relays, a relay queue for what
-src holds of others' data for dst. Both are a QUEUE: a FIFO for each of three levels of strict
-priority. The FIFOs are linked through one pool, in which each *place* holds a flow or a relayed
-piece of one.
+A *pair* is src * tors + dst, and is also the number of its VOQ. If the network relays, each pair
+has a relay queue too, for what src holds of others' data for dst. A queue of either kind has a FIFO
+for each of three levels of strict priority. The FIFOs are linked through one pool, in which each
+*place* holds a flow or a relayed piece of one.
 
 These invariants hold between any two calls:
 
-1. A queue's `bytes` is the sum of `left` over its FIFOs, and `held_bytes` is the sum over a ToR's.
+1. A queue's `length_bytes` is the sum of `left` over its FIFOs, plus any staged cells (see
+   staging.py). A ToR's `held_bytes` is the sum over its queues.
 2. A flow is in its VOQ exactly while it has bytes `left`. It finishes when it has none, and no
    piece of it is at a relay.
-3. A VOQ that is not empty is in `occupied`. An empty one may be, until `read_queues` has run.
+3. A VOQ that is not empty is in `occupied`. An empty one may be, until the queues are read.
 4. A flow may be admitted before it starts, and is counted from then on. It waits in level 0, which
    is in order of start, so the head of that FIFO tells whether any flow there may be sent yet.
 5. Every byte that was admitted has been delivered, or is held by one ToR.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,13 +30,10 @@ from ..traffic.flows import NEVER, Flows
 NONE = 0
 """The place that stands for no flow."""
 LEVELS, LOWEST, NO_LEVEL = 3, 2, -1
-OWN, RELAYED = range(2)
-"""The queues of a pair."""
 LOOK_AHEAD = 12
 """How many steps early a loop asks for the memory that it will need."""
 
 # Each record takes 32 bytes. A serial number wraps around; far fewer flows than that are ever live.
-QUEUE = np.dtype([("bytes", "i8"), ("head", "u4", LEVELS), ("tail", "u4", LEVELS)], align=True)
 FLOW = np.dtype(
     [("left", "i8"), ("size", "i8"), ("start_ps", "i8"), ("next", "u4"), ("serial", "u4")],
     align=True,
@@ -49,8 +47,7 @@ FINISHED = np.dtype(
     [("size", "i8"), ("start_ps", "i8"), ("fct_ps", "i8"), ("pair", "i4"), ("serial", "u4")],
     align=True,
 )
-Queue = Any
-"""A record of the type QUEUE."""
+FIFO = np.dtype([("head", "u4"), ("tail", "u4")], align=True)
 
 COUNTS = 9
 SPARE, ADMITTED, UNREAD, READ = range(4)
@@ -68,8 +65,12 @@ class Queues(NamedTuple):
     packed: bool
     second_level_bytes: int
     third_level_bytes: int
-    of_pair: Records
-    """[pair, OWN | RELAYED] It has the second column only if the network relays."""
+    length_bytes: Ints
+    """[queue] The VOQs, and after them the relay queues."""
+    fifos: Records
+    """[level, queue]"""
+    staged_cells: Ints
+    """[pair]"""
     occupied: Ints
     """[src] The set of destinations whose VOQs may hold something."""
     held_bytes: Ints
@@ -109,38 +110,43 @@ def release(queues: Queues, place: int) -> None:
 
 
 @inlined
-def push(queues: Queues, queue: Queue, level: int, place: int) -> None:
-    # Whether the FIFO is empty is hard to predict, so an empty one links from NONE instead.
-    head, tail = queue["head"][level], queue["tail"][level]
-    queues.flows[tail if head != NONE else head]["next"] = place
-    queue["head"][level], queue["tail"][level] = head if head != NONE else place, place
+def relay_queue(queues: Queues, pair: int) -> int:
+    return queues.tors * queues.tors + pair
+
+
+@inlined
+def head(queues: Queues, queue: int, level: int) -> int:
+    return queues.fifos[level, queue]["head"]
+
+
+@inlined
+def push(queues: Queues, queue: int, level: int, place: int) -> None:
+    fifo = queues.fifos[level, queue]
+    first, last = fifo["head"], fifo["tail"]
+    # Whether the FIFO is empty is hard to predict, so an empty one links from the place NONE.
+    queues.flows[last if first != NONE else first]["next"] = place
+    fifo["head"], fifo["tail"] = first if first != NONE else place, place
     queues.flows[place]["next"] = NONE
 
 
 @inlined
-def pop(queues: Queues, queue: Queue, level: int) -> None:
-    queue["head"][level] = queues.flows[queue["head"][level]]["next"]
+def pop(queues: Queues, queue: int, level: int) -> None:
+    queues.fifos[level, queue]["head"] = queues.flows[head(queues, queue, level)]["next"]
 
 
 @inlined
 def add_bytes(queues: Queues, src: int, dst: int, size_bytes: int) -> None:
     """Count bytes that a flow in the VOQ has gained."""
-    queues.of_pair[pair_of(queues, src, dst), OWN]["bytes"] += size_bytes
+    queues.length_bytes[pair_of(queues, src, dst)] += size_bytes
     queues.held_bytes[src] += size_bytes
     set_member(queues.occupied[src], dst, True)
 
 
 @inlined
 def admit(queues: Queues, arrivals: Flows, index: int) -> None:
-    later = min(index + LOOK_AHEAD, len(arrivals.src) - 1)
-    prefetch(queues.of_pair, pair_of(queues, arrivals.src[later], arrivals.dst[later]))
     prefetch(queues.flows, queues.spare[max(queues.counts[SPARE] - LOOK_AHEAD, 0)])
-    src, dst, size_bytes = (
-        int(arrivals.src[index]),
-        int(arrivals.dst[index]),
-        arrivals.size_bytes[index],
-    )
-    place = allocate(queues)
+    src, dst = int(arrivals.src[index]), int(arrivals.dst[index])
+    place, size_bytes = allocate(queues), arrivals.size_bytes[index]
     flow = queues.flows[place]
     flow["left"] = flow["size"] = size_bytes
     flow["start_ps"] = arrivals.start_ps[index]
@@ -148,45 +154,56 @@ def admit(queues: Queues, arrivals: Flows, index: int) -> None:
     queues.counts[ADMITTED] += 1
     queues.counts[ADMITTED_BYTES] += size_bytes
     add_bytes(queues, src, dst, size_bytes)
-    push(queues, queues.of_pair[pair_of(queues, src, dst), OWN], 0, place)
+    push(queues, pair_of(queues, src, dst), 0, place)
 
 
 @inlined
-def ready_level(queues: Queues, voq: Queue, now_ps: int) -> int:
+def prefetch_queue(queues: Queues, queue: int) -> None:
+    prefetch(queues.length_bytes, queue)
+    for level in range(LEVELS):
+        prefetch(queues.fifos[level], queue)
+
+
+@inlined
+def prefetch_heads(queues: Queues, queue: int) -> None:
+    """The flows are scattered over more memory than the cache holds, and a miss is slow."""
+    second, lowest = head(queues, queue, 1), head(queues, queue, LOWEST)
+    prefetch(queues.flows, head(queues, queue, 0))
+    prefetch(queues.flows, second if second != NONE else lowest)
+
+
+@inlined
+def ready_level(queues: Queues, pair: int, now_ps: int) -> int:
     """The highest level with a flow that has started by `now_ps`, or NO_LEVEL."""
-    heads = voq["head"]
-    has_started = (heads[0] != NONE) & (queues.flows[heads[0]]["start_ps"] <= now_ps)
-    lower = 1 if heads[1] != NONE else LOWEST if heads[LOWEST] != NONE else NO_LEVEL
-    return 0 if has_started else lower
+    newest = head(queues, pair, 0)
+    has_started = (newest != NONE) & (queues.flows[newest]["start_ps"] <= now_ps)
+    level = LOWEST if head(queues, pair, LOWEST) != NONE else NO_LEVEL
+    level = 1 if head(queues, pair, 1) != NONE else level
+    return 0 if has_started else level
 
 
 @inlined
 def level_end_bytes(queues: Queues, level: int) -> int:
     """A flow leaves `level` when it has sent this much."""
-    return (
-        NEVER
-        if level == LOWEST
-        else queues.third_level_bytes
-        if level
-        else queues.second_level_bytes
-    )
+    end_bytes = queues.third_level_bytes if level else queues.second_level_bytes
+    return NEVER if level == LOWEST else end_bytes
 
 
 @inlined
-def take(queues: Queues, src: int, voq: Queue, level: int, room_bytes: int) -> int:
+def take(queues: Queues, src: int, pair: int, level: int, room_bytes: int) -> int:
     """Take up to `room_bytes` from the first flow of `level`, and return how much that was."""
-    place = voq["head"][level]
+    place = head(queues, pair, level)
     flow = queues.flows[place]
     taken = min(flow["left"], room_bytes)
-    flow["left"] -= taken
-    voq["bytes"] -= taken
+    left, sent = flow["left"] - taken, flow["size"] - flow["left"] + taken
+    flow["left"] = left
+    queues.length_bytes[pair] -= taken
     queues.held_bytes[src] -= taken
-    sent = flow["size"] - flow["left"]
-    if flow["left"] == 0:
-        pop(queues, voq, level)
+    if left == 0:
+        pop(queues, pair, level)
     elif sent >= level_end_bytes(queues, level):
-        pop(queues, voq, level)
-        push(queues, voq, LOWEST if sent >= queues.third_level_bytes else 1, place)
+        pop(queues, pair, level)
+        push(queues, pair, LOWEST if sent >= queues.third_level_bytes else 1, place)
     return taken
 
 
@@ -213,21 +230,20 @@ def finish(queues: Queues, pair: int, place: int, delivery_ps: int) -> None:
 
 
 @kernel
-def read_queues(of_pair: Records, occupied: Ints, backlogs: Backlogs, epoch: int) -> int:
+def read_queues(voq_bytes: Ints, occupied: Ints, backlogs: Backlogs, epoch: int) -> int:
     """List the VOQs that are not empty for the schedulers. The others leave `occupied`."""
-    tors, count = len(occupied), 0
-    for src in range(tors):
+    count = 0
+    for src in range(len(occupied)):
         backlogs.first[src] = count
         for word in range(occupied.shape[1]):
             unseen = kept = int(occupied[src, word])
             while unseen:
                 bit = lowest_set_bit(unseen)
                 unseen &= unseen - 1
-                dst = 32 * word + bit
-                voq_bytes = of_pair[src * tors + dst, OWN]["bytes"]
-                backlogs.dsts[count], backlogs.voq_bytes[count] = dst, voq_bytes
-                count += int(voq_bytes > 0)
-                kept ^= int(voq_bytes == 0) << bit
+                length_bytes = voq_bytes[src, 32 * word + bit]
+                backlogs.dsts[count], backlogs.voq_bytes[count] = 32 * word + bit, length_bytes
+                count += int(length_bytes > 0)
+                kept ^= int(length_bytes == 0) << bit
             occupied[src, word] = kept
         backlogs.end[src] = count
     return 0

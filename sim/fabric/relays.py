@@ -11,20 +11,20 @@ from ...golden_model.bits import is_member
 from ...golden_model.declaration import Relaying
 from ...golden_model.network import Phase
 from ..jit import inlined, kernel
+from ..traffic.flows import NEVER
 from .queues import (
     LOWEST,
     NONE,
-    OWN,
-    RELAYED,
     RELAYED_BYTES,
-    Queue,
     Queues,
     add_bytes,
     allocate,
     deliver,
+    head,
     pair_of,
     pop,
     push,
+    relay_queue,
     release,
     take,
 )
@@ -59,8 +59,9 @@ def most_pieces(tors: int, phase: Phase, packed: bool, flows: int) -> int:
 @inlined
 def note(queues: Queues, relays: Relays, tor: int, dst: int) -> None:
     """Tell the policy what `tor` now holds for `dst`."""
-    held = queues.of_pair[pair_of(queues, tor, dst)]
-    relays.policy.note_queue(relays.state, tor, dst, held[OWN]["bytes"], held[RELAYED]["bytes"])
+    pair, lengths = pair_of(queues, tor, dst), queues.length_bytes
+    own_bytes, relayed_bytes = int(lengths[pair]), int(lengths[relay_queue(queues, pair)])
+    relays.policy.note_queue(relays.state, tor, dst, own_bytes, relayed_bytes)
 
 
 @inlined
@@ -75,14 +76,17 @@ def send_first_hop(
     arrival_ps: int,
 ) -> int:
     """Send `peer` some of the first flow of a level of the VOQ for `dst`. Returns how much."""
-    pair, onward = pair_of(queues, src, dst), queues.of_pair[pair_of(queues, peer, dst)]
-    voq, held_bytes = queues.of_pair[pair, OWN], onward[OWN]["bytes"] + onward[RELAYED]["bytes"]
-    flow = voq["head"][level]
-    allowed_bytes = relays.policy.allowed_bytes(relays.state, voq["bytes"], held_bytes)
-    taken = take(queues, src, voq, level, min(allowed_bytes, room_bytes))
-    piece = piece_for(queues, relays, onward[RELAYED], pair, flow, arrival_ps)
-    queues.pieces[piece]["left"] += taken
-    onward[RELAYED]["bytes"] += taken
+    pair, onward, lengths = (
+        pair_of(queues, src, dst),
+        pair_of(queues, peer, dst),
+        queues.length_bytes,
+    )
+    flow, queue = head(queues, pair, level), relay_queue(queues, onward)
+    held_bytes = lengths[onward] + lengths[queue]
+    allowed_bytes = relays.policy.allowed_bytes(relays.state, lengths[pair], held_bytes)
+    taken = take(queues, src, pair, level, min(allowed_bytes, room_bytes))
+    queues.pieces[piece_for(queues, relays, queue, pair, flow, arrival_ps)]["left"] += taken
+    lengths[queue] += taken
     queues.held_bytes[peer] += taken
     queues.counts[RELAYED_BYTES] += taken
     note(queues, relays, src, dst)
@@ -92,13 +96,16 @@ def send_first_hop(
 
 @inlined
 def piece_for(
-    queues: Queues, relays: Relays, queue: Queue, pair: int, flow: int, arrival_ps: int
+    queues: Queues, relays: Relays, queue: int, pair: int, flow: int, arrival_ps: int
 ) -> int:
     """The piece in a relay queue that takes a flow's next cells: this interval's, or a new one."""
-    if relays.cells > _FEW_CELLS and queue["head"][0] != NONE:
-        last = queues.pieces[queue["tail"][0]]
-        if last["flow"] == flow and last["arrival_ps"] == arrival_ps:
-            return queue["tail"][0]
+    if relays.cells > _FEW_CELLS and head(queues, queue, 0) != NONE:
+        place = queues.fifos[0, queue]["tail"]
+        if (
+            queues.pieces[place]["flow"] == flow
+            and queues.pieces[place]["arrival_ps"] == arrival_ps
+        ):
+            return place
     place = allocate(queues)
     piece = queues.pieces[place]
     piece["left"], piece["flow"], piece["pair"], piece["arrival_ps"] = 0, flow, pair, arrival_ps
@@ -108,20 +115,20 @@ def piece_for(
 
 
 @inlined
-def has_arrived(queues: Queues, queue: Queue, now_ps: int) -> bool:
+def has_arrived(queues: Queues, queue: int, now_ps: int) -> bool:
     """Whether a relay queue has a piece that can go on."""
-    place = queue["head"][0]
+    place = head(queues, queue, 0)
     return (place != NONE) & (queues.pieces[place]["arrival_ps"] <= now_ps)
 
 
 @inlined
-def take_piece(queues: Queues, relay: int, queue: Queue, room_bytes: int) -> tuple[int, int, int]:
+def take_piece(queues: Queues, relay: int, queue: int, room_bytes: int) -> tuple[int, int, int]:
     """Take up to `room_bytes` from the first piece. Returns how much, and its flow and pair."""
-    place = queue["head"][0]
+    place = head(queues, queue, 0)
     piece = queues.pieces[place]
     taken = min(piece["left"], room_bytes)
     piece["left"] -= taken
-    queue["bytes"] -= taken
+    queues.length_bytes[queue] -= taken
     queues.held_bytes[relay] -= taken
     if piece["left"] == 0:
         pop(queues, queue, 0)
@@ -132,7 +139,7 @@ def take_piece(queues: Queues, relay: int, queue: Queue, room_bytes: int) -> tup
 
 @inlined
 def send_second_hop(
-    queues: Queues, relay: int, queue: Queue, room_bytes: int, delivery_ps: int
+    queues: Queues, relay: int, queue: int, room_bytes: int, delivery_ps: int
 ) -> int:
     taken, flow, pair = take_piece(queues, relay, queue, room_bytes)
     deliver(queues, pair, flow, taken, delivery_ps)
@@ -144,11 +151,11 @@ def follow_failures(queues: Queues, relays: Relays) -> None:
     """What a relay holds for a ToR that it is cut off from goes back into its source's VOQ."""
     for relay in range(queues.tors):
         for dst in range(queues.tors):
-            queue = queues.of_pair[pair_of(queues, relay, dst), RELAYED]
-            while queue["bytes"] and not is_member(relays.reachable[relay], dst):
-                size_bytes, flow, pair = take_piece(queues, relay, queue, queue["bytes"])
+            queue = relay_queue(queues, pair_of(queues, relay, dst))
+            while queues.length_bytes[queue] and not is_member(relays.reachable[relay], dst):
+                size_bytes, flow, pair = take_piece(queues, relay, queue, NEVER)
                 if queues.flows[flow]["left"] == 0:
-                    push(queues, queues.of_pair[pair, OWN], LOWEST, flow)
+                    push(queues, pair, LOWEST, flow)
                 queues.flows[flow]["left"] += size_bytes
                 add_bytes(queues, pair // queues.tors, dst, size_bytes)
     for tor in range(queues.tors):

@@ -1,7 +1,7 @@
 """Compiles the golden model's own functions, and the kernels that call them."""
 
 from .kernels import is_compiled, kernel, nothing, scalar_kernel
-from .primitives import Stage, call, inlined, pause, prefetch, swap
+from .primitives import Stage, call, inlined, nonzero_bits, pause, prefetch, swap
 
 __all__ = [
     "Stage",
@@ -9,6 +9,7 @@ __all__ = [
     "inlined",
     "is_compiled",
     "kernel",
+    "nonzero_bits",
     "nothing",
     "pause",
     "prefetch",

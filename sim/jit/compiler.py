@@ -23,7 +23,7 @@ from ... import golden_model
 from ...golden_model.arrays import select
 from ...golden_model.bits import lowest_set_bit
 from .arguments import FIRST_ARGUMENT, RESULT, ArrayKind, FunctionKind, Kind, TupleKind
-from .primitives import INLINED, call, pause, prefetch, swap
+from .primitives import INLINED, call, nonzero_bits, pause, prefetch, swap
 
 # Without reference counting (_nrt), and once inlined, a view or a tuple of arrays costs nothing.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
@@ -188,11 +188,9 @@ def _call(stage: Any, *integers: Any) -> Any:
 @intrinsic
 def _prefetch_instruction(_typing: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        members = context.make_array(array)(context, builder, arguments[0])
+        data = context.make_array(array)(context, builder, arguments[0]).data
         offset = context.cast(builder, arguments[1], index, numba.intp)
-        for length in cgutils.unpack_tuple(builder, members.shape)[1:]:
-            offset = builder.mul(offset, length)
-        address = builder.bitcast(builder.gep(members.data, [offset]), cgutils.voidptr_t)
+        address = builder.bitcast(builder.gep(data, [offset]), cgutils.voidptr_t)
         shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
         function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
         for_reading, all_caches, of_data = map(cgutils.int32_t, (0, 3, 1))
@@ -205,6 +203,23 @@ def _prefetch_instruction(_typing: Any, array: Any, index: Any) -> Any:
 @overload(prefetch, **_PRIMITIVE)
 def _prefetch(array: Any, index: Any) -> Any:
     return lambda array, index: _prefetch_instruction(array, index)  # type: ignore[call-arg]
+
+
+@intrinsic
+def _compare_vector(_typing: Any, array: Any, first: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        vector = ir.VectorType(context.get_data_type(array.dtype), 32)
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
+        is_set = builder.icmp_unsigned("!=", builder.load(address, align=1), vector(None))
+        return builder.zext(builder.bitcast(is_set, cgutils.int32_t), _WORD)
+
+    return numba.int64(array, numba.int64), generate
+
+
+@overload(nonzero_bits, **_PRIMITIVE)
+def _nonzero_bits(array: Any, first: Any) -> Any:
+    return lambda array, first: _compare_vector(array, first)  # type: ignore[call-arg]
 
 
 @intrinsic

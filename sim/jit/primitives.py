@@ -34,3 +34,8 @@ def swap(array: Any, index: int, value: int) -> int:
 def pause(microseconds: int) -> None:
     """Sleep; for 0, only let any other thread run that is waiting for this core."""
     raise NotImplementedError("only compiled code waits for another thread")
+
+
+def nonzero_bits(array: Any, first: int) -> int:
+    """Bit i is set if `array[first + i]` is not zero, for 32 entries, which must all exist."""
+    return sum(1 << bit for bit in range(32) if array[first + bit])

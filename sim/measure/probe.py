@@ -38,7 +38,8 @@ class Buffers(NamedTuple):
 
     counts: Ints
     held_bytes: Ints
-    of_pair: Records
+    length_bytes: Ints
+    """[kind of queue, src, dst]"""
 
 
 class Spans(NamedTuple):
@@ -127,7 +128,6 @@ def sample_pairs(buffers: Buffers, state: Any, pair_sums: Floats) -> None:
 @inlined
 def add_pairs(buffers: Buffers, pair_sums: Floats, epochs: float) -> None:
     for src in range(len(pair_sums)):
-        for dst in range(len(pair_sums) if buffers.held_bytes[src] else 0):
-            queues = buffers.of_pair[src * len(pair_sums) + dst]
-            for column in range(len(queues)):
-                pair_sums[src, dst] += epochs * queues[column]["bytes"]
+        for kind in range(len(buffers.length_bytes) if buffers.held_bytes[src] else 0):
+            for dst in range(len(pair_sums)):
+                pair_sums[src, dst] += epochs * buffers.length_bytes[kind, src, dst]

@@ -52,7 +52,7 @@ class Recorder:
         quarter = (end - first) // 4
         self._epoch_ps, self._origin_ps = epoch_ps, period.origin_ps
         self._probe = Probe(
-            Buffers(queues.counts, queues.held_bytes, queues.of_pair),
+            Buffers(queues.counts, queues.held_bytes, queues.length_bytes.reshape(-1, tors, tors)),
             np.zeros(1, STATE),
             first,
             bins=np.zeros((BINS, COLUMNS)),
