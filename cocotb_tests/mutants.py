@@ -1,228 +1,172 @@
-"""The bugs that `qps-tor mutate` plants. Each is one edit of one file in hdl/."""
+"""The bugs that `qps-tor mutate` plants. kit/edits.py says how to write one."""
 
 from typing import Any
 
 from ..golden_model.params import Params
+from .kit.edits import Become, Drop, Narrow, Replace, Unreset
 from .kit.planting import Mutant
 from .node import mutants as node
 
-_COMMON = (
-    Mutant(
-        "latest-slot", "grant.py", "lowest_set_bit(common)", "lowest_set_bit(common[::-1])[::-1]"
-    ),
-    Mutant("slot-granted-twice", "grant.py", "output_free & ~earliest", "output_free"),
-    Mutant("output-window-ignored", "grant.py", "shortlist.free & output_free", "shortlist.free"),
-    Mutant("ties-never-rotate", "grant.py", "request.p.epoch + ~request.p.src", "~request.p.src"),
-    Mutant("lighter-beats-last", "grant.py", "exceeds(rank, ", "~exceeds(rank, "),
-    Mutant(
-        "stale-comparison", "grant.py", "m.d.sync += moved.eq(moves)", "m.d.sync += moved.eq(0)"
-    ),
-    Mutant("silence-takes-a-place", "grant.py", "request.ready & free.any()", "request.ready"),
-    Mutant(
-        "shortlist-never-cleared",
-        "grant.py",
-        "shortlist.clear.eq(finished)",
-        "shortlist.clear.eq(0)",
-    ),
-    Mutant(
-        "grants-ignore-ready", "grant.py", "with m.Elif(taken):", "with m.Elif(self.grants.valid):"
-    ),
-    Mutant("weight-rounds-down", "backlog.py", "(1 << WEIGHT_UNIT_BITS) - 1", "0"),
+_UNMASKED = Replace("_if_up(A, B)", "B")
+_UNMASKED_LIST = Replace("_if_up(A, B)", "Cat(B)")
+_HIGHEST_BIT = Replace("lowest_set_bit(A)", "lowest_set_bit(A[::-1])[::-1]")
+
+_GRANT = (
+    Mutant("latest-slot", "grant.GrantLogic:earliest", _HIGHEST_BIT),
+    Mutant("slot-granted-twice", "grant.GrantLogic:output_free", Drop("earliest")),
+    Mutant("output-window-ignored", "grant.GrantLogic:common", Drop("output_free")),
+    Mutant("ties-never-rotate", "grant.GrantLogic:priority", Drop("A.epoch")),
+    Mutant("lighter-beats-last", "grant.GrantLogic:beats_last", Become("~it")),
+    Mutant("stale-comparison", "grant._Shortlist:moved", Become("0")),
+    Mutant("silence-takes-a-place", "grant.GrantLogic:asks", Drop("free")),
+    Mutant("shortlist-never-cleared", "grant.GrantLogic:shortlist.clear", Become("0")),
+    Mutant("grants-ignore-ready", "grant.GrantLogic:place", Replace("taken", "self.grants.valid")),
+)
+
+_BACKLOG = (
+    Mutant("weight-rounds-down", "backlog:_ROUND_UP", Become("0")),
     Mutant(
         "threshold-off-by-one",
-        "backlog.py",
-        "params.threshold_bytes + _ROUND_UP",
-        "params.threshold_bytes + _ROUND_UP - 1",
+        "backlog.Backlog:counts",
+        Replace("exceeds(A, B)", "exceeds(A, B - 1)"),
     ),
-    Mutant("negative-backlog-counts", "backlog.py", "exceeds(rounded,", "exceeds(rounded[:-1],"),
-    Mutant("weight-wraps", "backlog.py", "Mux(saturates, params.max_weight, weight)", "weight"),
-    Mutant("long-queue-truncated", "backlog.py", "voq_bytes[bits:].any()", "voq_bytes[bits]"),
-    Mutant("asks-itself", "backlog.py", "(dst != self.tor_id) & ", ""),
-    Mutant("asks-absent-tor", "backlog.py", "dst < params.tors", "dst <= params.tors"),
-    Mutant("booking-not-forwarded", "backlog.py", "Mux(follows, booked, older)", "older"),
-    Mutant("second-booking-not-forwarded", "backlog.py", "Mux(follows_second,", "Mux(0,"),
-    Mutant("bookings-survive-reset", "backlog.py", 'flag(m, "clear", clearing.active)', "Const(0)"),
-    Mutant("wrong-rotation", "generator.py", "rotate_left(11)", "rotate_left(12)"),
-    Mutant("seed-ignores-id", "generator.py", "b.eq(self.tor_id)", "b.eq(0)"),
-    Mutant("idle-epoch-draws", "generator.py", "self.draw & self.bound.any()", "self.draw"),
-    Mutant("product-loses-lowest-bit", "generator.py", "pick(random[", "pick((random >> 1 << 1)["),
+    Mutant("negative-backlog-counts", "backlog.Backlog:counts", Replace("rounded", "it[:-1]")),
+    Mutant("weight-wraps", "backlog.Backlog._weigh", Replace("Mux(saturates, A, B)", "B")),
+    Mutant("long-queue-truncated", "backlog.Backlog._narrow", Replace("A[B:].any()", "A[B]")),
+    Mutant("asks-itself", "backlog.Backlog:is_peer", Drop("self.tor_id")),
+    Mutant("asks-absent-tor", "backlog.Backlog:is_peer", Replace("A < B", "A <= B")),
+    Mutant("booking-not-forwarded", "backlog.Backlog:total", Replace("Mux(follows, A, B)", "B")),
+    Mutant("second-booking-not-forwarded", "backlog.Backlog:older", Replace("follows_second", "0")),
+    Mutant("bookings-survive-reset", "backlog.Backlog:clear", Replace("flag(m, A, B)", "Const(0)")),
+)
+
+_SAMPLER = (
     Mutant(
-        "boundary-goes-left",
-        "tree.py",
-        "goes_left = rest[-1]",
-        "goes_left = rest[-1] | (rest == 0)",
+        "wrong-rotation",
+        "generator.Generator:d",
+        Replace("A.rotate_left(B)", "A.rotate_left(B + 1)"),
     ),
-    Mutant("neighbours-weight", "tree.py", "Mux(goes_left, pair[:", "Mux(~goes_left, pair[:"),
-    Mutant("asks-without-weight", "sampler.py", "draw & (total == 0)", "draw & 0"),
-    Mutant("update-lost-to-booking", "sampler.py", "idle & ~self.booking.valid", "idle"),
-    Mutant("own-id-accepted", "receiver.py", "(message.src != self.tor_id) & ", ""),
-    Mutant("absent-id-accepted", "receiver.py", "message.src < self", "message.src <= self"),
+    Mutant("seed-ignores-id", "generator.Generator:b", Replace("self.tor_id", "0")),
+    Mutant("idle-epoch-draws", "generator.Generator:step", Drop("self.bound")),
+    Mutant(
+        "product-loses-lowest-bit", "generator._multiply:term", Replace("random", "it >> 1 << 1")
+    ),
+    Mutant("boundary-goes-left", "tree.SumTree:goes_left", Become("it | (rest == 0)")),
+    Mutant("neighbours-weight", "tree.SumTree:weight", Replace("goes_left", "~it")),
+    Mutant("asks-without-weight", "sampler.Sampler:no_weight", Replace("total == 0", "0")),
+    Mutant("update-lost-to-booking", "sampler.Sampler:queue.ready", Drop("self.booking")),
+)
+
+_RECEIVER = (
+    Mutant("own-id-accepted", "receiver.MessageFilter:is_peer", Drop("self.tor_id")),
+    Mutant("absent-id-accepted", "receiver.MessageFilter:is_peer", Replace("A < B", "A <= B")),
     Mutant(
         "epoch-top-bit-ignored",
-        "receiver.py",
-        "message.epoch == self.epoch",
-        "message.epoch[:-1] == self.epoch[:-1]",
+        "receiver.MessageFilter:is_timely",
+        Replace("A == B", "A[:-1] == B[:-1]"),
     ),
-    Mutant("hears-before-first-epoch", "receiver.py", "self.started & ", ""),
-    Mutant("repeat-accepted", "receiver.py", "checking & ~heard", "checking"),
-    Mutant(
-        "late-message-marks-sender",
-        "receiver.py",
-        "self._hear(m, wellformed & timely,",
-        "self._hear(m, wellformed,",
-    ),
-    Mutant(
-        "unasked-grant-booked",
-        "receiver.py",
-        "asked.valid & (asked.tor == message.src)",
-        "asked.valid",
-    ),
-    Mutant("grant-without-request-booked", "receiver.py", "asked.valid & (", "("),
-    Mutant(
-        "taken-slot-booked", "receiver.py", "granted & was_asked & is_free", "granted & was_asked"
-    ),
-    Mutant(
-        "refusals-count-once",
-        "receiver.py",
-        "self.refused_count + refusals",
-        "self.refused_count + 1",
-    ),
+    Mutant("hears-before-first-epoch", "receiver.MessageFilter:is_timely", Drop("self.started")),
+    Mutant("repeat-accepted", "receiver.MessageFilter:accepted.valid", Drop("heard")),
+    Mutant("late-message-marks-sender", "receiver.MessageFilter:heard", Drop("timely")),
+    Mutant("unasked-grant-booked", "receiver.GrantCheck:was_asked", Drop("asked.tor")),
+    Mutant("grant-without-request-booked", "receiver.GrantCheck:was_asked", Drop("asked.valid")),
+    Mutant("taken-slot-booked", "receiver.GrantCheck:good", Drop("is_free")),
+    Mutant("refusals-count-once", "receiver.GrantCheck:refused_count", Replace("refusals", "1")),
+    Mutant("grant-survives-reset", "receiver.GrantCheck:good", Unreset()),
+    Mutant("counters-wrap-at-256", "receiver.MessageFilter:count", Narrow(8)),
+    Mutant("refusals-lose-top-bit", "receiver.GrantCheck:refused_count", Become("it[:31]")),
+)
+
+_WINDOW = (
     Mutant(
         "restart-blocks-too-little",
-        "window.py",
-        "blocked.eq(-1)",
-        "blocked.eq(Cat(1).replicate(length - 1))",
+        "window.Window:blocked",
+        Replace("-1", "Cat(1).replicate(length - 1)"),
     ),
+    Mutant("restart-blocks-for-ever", "window.Window:blocked", Replace("A >> 1", "A")),
+    Mutant("requests-in-wrong-half", "window.Window:requestable", Replace("A.request", "A.grant")),
+    Mutant("blocked-survives-cold-start", "window.Window:blocked", Unreset()),
+)
+
+_TRANSMITTER = (
     Mutant(
-        "restart-blocks-for-ever", "window.py", "blocked.eq(blocked >> 1)", "blocked.eq(blocked)"
+        "stalled-message-lost",
+        "transmitter.Transmitter.elaborate",
+        Replace("Mux(A, B, parked)", "B"),
     ),
-    Mutant(
-        "requests-in-wrong-half", "window.py", "closed, offsets.request", "closed, offsets.grant"
-    ),
-    Mutant("stalled-message-lost", "transmitter.py", "Mux(advance, fresh, parked)", "fresh"),
-    Mutant(
-        "destinations-never-wrap",
-        "transmitter.py",
-        "Mux(tor == self._params.tors - 1, 0,",
-        "Mux(0, 0,",
-    ),
-    Mutant("weight-leaks", "transmitter.py", "ask.free.any() & ", ""),
-    Mutant(
-        "grant-survives-reset",
-        "receiver.py",
-        'flag(m, f"good_{plane}"',
-        'register(m, f"good_{plane}"',
-    ),
-    Mutant(
-        "own-grant-survives-reset",
-        "scheduler.py",
-        'flag(m, f"grants_on_{plane}"',
-        'register(m, f"grants_on_{plane}"',
-    ),
-    Mutant(
-        "blocked-survives-cold-start",
-        "window.py",
-        "blocked = Signal(length)",
-        "blocked = Signal(length, reset_less=True)",
-    ),
-    Mutant("counters-wrap-at-256", "receiver.py", "count.eq(count + 1)", "count[:8].eq(count + 1)"),
-    Mutant(
-        "refusals-lose-top-bit",
-        "receiver.py",
-        "(self.refused_count + refusals)",
-        "((self.refused_count + refusals)[:31])",
-    ),
-    Mutant("restart-ignored", "scheduler.py", "startup.last & ~self.cold_start", "0"),
-    Mutant("used-slots-stay-booked", "scheduler.py", "books | settles", "books"),
-    Mutant(
-        "masked-port-asks",
-        "scheduler.py",
-        "_if_up(ports_up, parts.sending.requestable)",
-        "parts.sending.requestable",
-    ),
-    Mutant(
-        "masked-port-grants",
-        "scheduler.py",
-        "_if_up(ports_up, parts.hearing.grantable)",
-        "parts.hearing.grantable",
-    ),
-    Mutant("masked-port-sends", "scheduler.py", "_if_up(ports_up, peers)", "Cat(peers)"),
+    Mutant("destinations-never-wrap", "transmitter.Transmitter._order", Replace("A == B", "0")),
+    Mutant("weight-leaks", "transmitter.Transmitter:hits", Drop("A.free")),
+)
+
+_SCHEDULER = (
+    Mutant("own-grant-survives-reset", "scheduler.Scheduler:grants_on", Unreset()),
+    Mutant("restart-ignored", "scheduler.Scheduler:parts.hearing.block", Become("0")),
+    Mutant("used-slots-stay-booked", "scheduler.Scheduler:booking.valid", Drop("settles")),
+    Mutant("masked-port-asks", "scheduler.Scheduler:sampler.start.p", _UNMASKED),
+    Mutant("masked-port-grants", "scheduler.Scheduler:logic.start.p", _UNMASKED),
+    Mutant("masked-port-sends", "scheduler.Scheduler:matching.p", _UNMASKED_LIST),
     Mutant(
         "late-matching-unflagged",
-        "scheduler.py",
-        "self.epoch.valid & owes)",
-        "self.epoch.valid & owes_messages)",
+        "scheduler.Scheduler:deadline_missed",
+        Replace("owes", "owes_messages"),
     ),
-    Mutant("matching-a-cycle-late", "scheduler.py", "_times.match)", "_times.match + 1)"),
-    Mutant(
-        "last-grant-misses-slide",
-        "scheduler.py",
-        "timeline.at(times.slide)",
-        "timeline.at(times.slide - 1)",
-    ),
+    Mutant("matching-a-cycle-late", "scheduler.Scheduler:appears", Replace("A.match", "it + 1")),
+    Mutant("last-grant-misses-slide", "scheduler.Scheduler:slide", Replace("A.slide", "it - 1")),
 )
 
 _INFORMED = (
-    Mutant("pending-not-counted", "scheduler.py", "(check.asked, -1)", "(asking, -1)"),
-    Mutant(
-        "latest-advertised-slot",
-        "adverts.py",
-        'lowest_set_bit(register(m, "matchable", matchable))',
-        'lowest_set_bit(register(m, "matchable", matchable)[::-1])[::-1]',
-    ),
-    Mutant("input-window-ignored", "adverts.py", "[a & b for", "[a for"),
-    Mutant("no-fallback", "adverts.py", "(earliest & ~offered) == 0", "(earliest & offered) != 0"),
-    Mutant("weightless-adverts-count", "adverts.py", "weight.any() for", "1 for"),
-    Mutant("adverts-never-forgotten", "pipeline.py", "wipe | arrives", "arrives"),
-    Mutant("survey-never-cleared", "adverts.py", "m.d.sync += wanted.eq(0)", "pass"),
-    Mutant(
-        "adverts-survive-reset",
-        "sampler.py",
-        "wipe.active | first_wipe.active",
-        "wipe.active",
-    ),
-    Mutant(
-        "advertises-wrong-half", "window.py", "closed, offsets.advert", "closed, offsets.request"
-    ),
-    Mutant(
-        "masked-port-advertises", "scheduler.py", "_if_up(epoch.ports_up, advert)", "Cat(advert)"
-    ),
+    Mutant("pending-not-counted", "scheduler.Scheduler:changes", Replace("check.asked", "asking")),
+    Mutant("latest-advertised-slot", "adverts.AdvertFilter:earliest", _HIGHEST_BIT),
+    Mutant("input-window-ignored", "adverts.AdvertFilter:matchable", Replace("a & b", "a")),
+    Mutant("no-fallback", "adverts.AdvertFilter:takes_part", Become("(earliest & offered) != 0")),
+    Mutant("weightless-adverts-count", "adverts.AdvertFilter:has_weight", Replace("A.any()", "1")),
+    Mutant("adverts-never-forgotten", "pipeline.wiped_ram:enable", Drop("wipe")),
+    Mutant("survey-never-cleared", "adverts.AdvertFilter:wanted", Replace("A.eq(0)", "[]")),
+    Mutant("adverts-survive-reset", "sampler.Sampler:forget", Drop("first_wipe")),
+    Mutant("advertises-wrong-half", "window.Window:advertisable", Replace("A.advert", "A.request")),
+    Mutant("masked-port-advertises", "scheduler.Scheduler:transmitter.advert", _UNMASKED_LIST),
 )
 
 _LONG_FIBRES = (
-    Mutant("due-an-epoch-early", "scheduler.py", "(number - behind)", "(number - behind + 1)"),
-    Mutant("oldest-request-forgotten", "scheduler.py", "delay_epochs - 2)", "delay_epochs - 3)"),
+    Mutant("due-an-epoch-early", "scheduler.Scheduler:due_epoch", Replace("A - behind", "it + 1")),
     Mutant(
-        "requests-survive-reset",
-        "scheduler.py",
-        'in_flight_{age}")',
-        'in_flight_{age}", reset_less=True)',
+        "oldest-request-forgotten", "scheduler.Scheduler:ages", Replace("range(A)", "range(A - 1)")
     ),
-    Mutant("output-books-as-input", "window.py", "delay if is_output else 1", "1"),
-    Mutant("requests-too-soon", "window.py", "request=2 * delay", "request=2"),
-    Mutant("adverts-too-soon", "window.py", "advert=3 * delay", "advert=3"),
-    Mutant("peer-kept-an-epoch-off", "window.py", "Const(epoch - 1)", "Const(epoch)"),
+    Mutant("requests-survive-reset", "scheduler.Scheduler:unanswered", Unreset()),
+    Mutant(
+        "output-books-as-input", "window.Window:_offsets", Replace("A if is_output else B", "B")
+    ),
+    Mutant("requests-too-soon", "window.Window:_offsets", Replace("2 * delay", "2")),
+    Mutant("adverts-too-soon", "window.Window:_offsets", Replace("3 * delay", "3")),
+    Mutant(
+        "peer-kept-an-epoch-off", "window.Window._from_head", Replace("Const(A - 1)", "Const(A)")
+    ),
 )
 
 _THIN_CLOS = (
-    Mutant("planes-never-wrap", "thin_clos.py", "ahead + params.planes", "ahead"),
+    Mutant("planes-never-wrap", "thin_clos.locate:plane", Drop("params.planes")),
+    Mutant("base-never-wraps", "thin_clos.next_base", Replace("Mux(A, 0, B)", "Mux(A, 1, B)")),
+    Mutant("absent-member-is-met", "thin_clos.Walk._enter", Replace("A & self._is_last", "0")),
+    Mutant("short-interval-runs-on", "thin_clos.Walk._enter", Replace("A - 2", "A - 1")),
+    Mutant("members-never-wrap", "thin_clos.Walk._enter", Replace("member == A", "0")),
+    Mutant("empty-group-silences-all", "sampler.Sampler.elaborate", Replace("free[plane]", "free")),
     Mutant(
-        "base-never-wraps", "thin_clos.py", "* size, 0, base + size)", "* size, 1, base + size)"
+        "advert-of-plane-0", "adverts.AdvertFilter:write", Replace("pick(A, B)", "advert.free[0]")
     ),
-    Mutant("absent-member-is-met", "thin_clos.py", "is_absent & self._is_last", "0"),
-    Mutant("short-interval-runs-on", "thin_clos.py", "self._groups - 2", "self._groups - 1"),
-    Mutant("members-never-wrap", "thin_clos.py", "member == self._size - 1", "0"),
-    Mutant("empty-group-silences-all", "sampler.py", "else free[plane]", "else free"),
-    Mutant("advert-of-plane-0", "adverts.py", "pick(plane, list(advert.free))", "advert.free[0]"),
-    Mutant("survey-mixes-planes", "adverts.py", "Mux(plane == each, found, 0)", "found"),
-    Mutant("weights-located-too-late", "timetable.py", "LOCATE_CYCLES + 2", "1"),
+    Mutant("survey-mixes-planes", "adverts.AdvertFilter:groups", Replace("Mux(A, B, 0)", "B")),
+    Mutant(
+        "weights-located-too-late",
+        "timetable.round_times:survey",
+        Replace("LOCATE_CYCLES + A", "1"),
+    ),
 )
 
-_FULL_GROUPS = (Mutant("absent-id-is-located", "thin_clos.py", "write.address < params.tors", "1"),)
-"""Only where an id lies beyond the last group does this one take the place of a real one."""
+_FULL_GROUPS = (Mutant("absent-id-is-located", "thin_clos.locate:exists", Replace("A < B", "1")),)
+"""This bug needs full groups: only then does an absent id take the place of a real ToR."""
 
 _SMALL: dict[str, Any] = {"tors": 7, "planes": 3, "window": 6}
-"""Quick, with an id and a slot out of range, more requesters than places, and a short group."""
+"""These sizes run quickly, yet have an id and a slot out of range, more requesters than the
+knock-out keeps, and a short group on thin-clos."""
 
 _SHORT_EPOCHS: dict[str, Any] = {"window": 4, "scheduled_slots": 8, "propagation_ps": 200_000}
 
@@ -231,7 +175,7 @@ NODE_DESIGNS = {
     "wide-node": Params(tors=9, planes=8, **_SHORT_EPOCHS),
 }
 NODE_EPOCHS = 40
-"""Of the node's cases of random traffic, whose epochs take many more cycles than the core's."""
+"""The node's random cases run this few epochs, since each takes far more cycles than the core's."""
 
 DESIGNS = {
     "qps-tor": Params(**_SMALL),
@@ -246,7 +190,7 @@ DESIGNS = {
 MUTANTS = {
     mutant.name: (design, mutant)
     for design, mutants in (
-        ("qps-tor", _COMMON),
+        ("qps-tor", _GRANT + _BACKLOG + _SAMPLER + _RECEIVER + _WINDOW + _TRANSMITTER + _SCHEDULER),
         ("qps-tor-informed", _INFORMED),
         ("long-thin", _LONG_FIBRES + _THIN_CLOS),
         ("thin-clos", _FULL_GROUPS),
@@ -255,4 +199,4 @@ MUTANTS = {
     )
     for mutant in mutants
 }
-"""By name, each with the design in which it is planted."""
+"""Each mutant by name, with the design in which it is planted."""

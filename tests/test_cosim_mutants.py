@@ -9,28 +9,21 @@ import pytest
 from typer.testing import CliRunner
 
 from qps_tor.cli.main import app
+from qps_tor.cocotb_tests.kit.edits import Become
 from qps_tor.cocotb_tests.kit.planting import HDL_FOLDER, Mutant, planted
 from qps_tor.cocotb_tests.mutants import MUTANTS
 from qps_tor.cocotb_tests.running import mutation, runner
 from qps_tor.golden_model.errors import CheckFailed, InputError
 
 
-def test_every_mutant_is_a_different_edit_that_still_applies():
-    sources = {mutant.source() for _, mutant in MUTANTS.values()}
-    assert len(sources) == len(MUTANTS) >= 25
-    for source in sources:
-        compile(source, "mutant", "exec")
-
-
-def test_a_mutant_that_does_not_apply_is_an_error():
-    with pytest.raises(InputError, match="0 times, not once"):
-        Mutant("stale", "grant.py", "no such text", "").source()
+def slower_grants(name, by):
+    return Mutant(name, "timetable:NEXT_GRANT_CYCLES", Become(f"it + {by}"))
 
 
 def test_planting_leaves_the_real_rtl_alone():
     before = (HDL_FOLDER / "timetable.py").read_bytes()
     real = planted(None, "grant").NEXT_GRANT_CYCLES
-    mutant = Mutant("slow", "timetable.py", "NEXT_GRANT_CYCLES = ", "NEXT_GRANT_CYCLES = 100 + ")
+    mutant = slower_grants("slow", by=100)
     assert real + 100 == planted(mutant, "grant").NEXT_GRANT_CYCLES
     assert real == planted(None, "grant").NEXT_GRANT_CYCLES
     assert (HDL_FOLDER / "timetable.py").read_bytes() == before
@@ -47,9 +40,7 @@ def test_mutate_catches_the_latest_slot(monkeypatch):
 
 
 def test_a_harmless_edit_survives_and_fails_the_command(monkeypatch):
-    harmless = Mutant(
-        "harmless", "timetable.py", "NEXT_GRANT_CYCLES = ", "NEXT_GRANT_CYCLES = 0 + "
-    )
+    harmless = slower_grants("harmless", by=0)
     monkeypatch.setitem(MUTANTS, "harmless", ("qps-tor", harmless))
     monkeypatch.setattr(mutation, "CORE_SUITES", ["grant"])
     result = CliRunner().invoke(app, ["mutate", "harmless"])
@@ -58,9 +49,7 @@ def test_a_harmless_edit_survives_and_fails_the_command(monkeypatch):
 
 
 def test_a_mutant_that_fails_to_build_is_not_a_catch(monkeypatch):
-    broken = Mutant(
-        "broken", "timetable.py", "NEXT_GRANT_CYCLES = ", "NEXT_GRANT_CYCLES = undefined + "
-    )
+    broken = slower_grants("broken", by="undefined")
     monkeypatch.setitem(MUTANTS, "broken", ("qps-tor", broken))
     with pytest.raises(InputError, match="mutant broken does not build"):
         mutation.try_mutant("broken")

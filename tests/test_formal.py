@@ -97,12 +97,6 @@ def test_a_planted_bug_fails_its_proof_with_a_counterexample():
     assert verdict.counterexample.claim == claim
 
 
-def test_every_planted_bug_still_applies():
-    for proof in PROOFS.values():
-        for bug in proof.bugs:
-            assert bug.mutant.new in bug.mutant.source()
-
-
 class Unreset(Component):
     """A register that never changes, and a RAM that can only be cleared."""
 

@@ -8,41 +8,42 @@ from importlib.machinery import ModuleSpec, SourceFileLoader
 from importlib.util import spec_from_file_location
 from pathlib import Path
 from types import CodeType, ModuleType
-from typing import NamedTuple
 
 from ... import hdl
 from ...cache import fingerprint
 from ...golden_model.errors import InputError
+from .edits import Edit, NoSingleMatch, edited, file_of
 
 HDL_FOLDER = Path(hdl.__file__).parent
 
 
-class Mutant(NamedTuple):
-    """A bug: in `file` of hdl/, the one occurrence of `old` becomes `new`."""
+class Mutant:
+    """A named bug: `edits` to the logic at `place` in hdl/. edits.py says how both are written."""
 
-    name: str
-    file: str
-    old: str
-    new: str
+    def __init__(self, name: str, place: str, *edits: Edit) -> None:
+        self.name, self.place, self.edits = name, place, edits
+        self.file = file_of(place)
 
     def source(self) -> str:
-        """The file with the bug in it."""
-        text = (HDL_FOLDER / self.file).read_text(encoding="utf-8")
-        if (count := text.count(self.old)) != 1:
-            raise InputError(
-                f"mutant {self.name} does not apply: hdl/{self.file} has {self.old!r} "
-                f"{count} times, not once"
-            )
-        return text.replace(self.old, self.new)
+        """The text of `file` with the bug in it."""
+        stale = f"mutant {self.name} does not apply"
+        try:
+            text = (HDL_FOLDER / self.file).read_text(encoding="utf-8")
+            return edited(text, self.place, self.edits)
+        except FileNotFoundError:
+            raise InputError(f"{stale}: there is no hdl/{self.file}") from None
+        except NoSingleMatch as error:
+            raise InputError(f"{stale}: hdl/{self.place} has {error}") from None
 
 
 def planted(mutant: Mutant | None, module: str) -> ModuleType:
-    """`module` of hdl/, from a copy of the package that has the bug; without one, the real one."""
+    """Import `module` from a copy of hdl/ with the bug in it, or from hdl/ if there is no bug."""
     if mutant is None:
         return import_module(f"{hdl.__name__}.{module}")
-    package = f"{hdl.__name__}_{fingerprint(*mutant)}"
+    source = mutant.source()
+    package = f"{hdl.__name__}_{fingerprint(mutant.file, source)}"
     if package not in sys.modules:
-        sys.meta_path.insert(0, _Copy(package, mutant.file, mutant.source()))
+        sys.meta_path.insert(0, _Copy(package, mutant.file, source))
     return import_module(f"{package}.{module}")
 
 
@@ -67,7 +68,7 @@ class _Copy(MetaPathFinder):
 
 
 class _Edited(SourceFileLoader):
-    """Neither reads nor writes the bytecode cache, which belongs to the real file."""
+    """Loads the edited text. It bypasses the bytecode cache, which belongs to the real file."""
 
     def __init__(self, fullname: str, path: str, source: str) -> None:
         super().__init__(fullname, path)

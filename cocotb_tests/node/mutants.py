@@ -1,81 +1,92 @@
 """The bugs that `qps-tor mutate` plants in the node: in crossings, counters and coincidences."""
 
+from ..kit.edits import Become, Drop, Narrow, Replace
 from ..kit.planting import Mutant
 
-_STICKY = "value & ~Mux(stores[-1], data, 0) | raised"
-_LISTENING = "with m.If(self.forget | self.untimely):"
-_LEFT = "Signal.like(self.listen_epochs, reset_less=True)"
-_SUCCESSOR = "(seconds + 1)[:SECONDS_BITS]"
-_COUNT = "values[each.name].eq(values[each.name] + 1)"
+_CROSSING = "node/receiver.Crossing"
+_GAIN = "node/time_of_day.TimeGain"
+_JOINING = "node/joining.Joining"
+_QUEUES = "node/queues.Queues"
+_REGISTERS = "node/registers.Registers"
 
 
-def _in(file: str, *edits: tuple[str, str, str]) -> tuple[Mutant, ...]:
-    return tuple(Mutant(name, f"node/{file}", old, new) for name, old, new in edits)
+def _carry_stops_at(bit: int) -> Replace:
+    return Replace("(A + 1)[:B]", f"Cat((A + 1)[:{bit}], A[{bit}:])")
 
 
-CROSSINGS = _in(
-    "receiver.py",
-    ("header-held-in-wrong-clock", "m.d[self._domain] += held", "m.d.sync += held"),
-    ("toggle-in-wrong-clock", '(self._domain, "sync")', '("sync", "sync")'),
-    ("header-copied-from-port", '"copy", held', '"copy", self.link.p'),
-    ("links-share-a-clock", "size, link_domain(plane)", "size, link_domain(plane and 1)"),
+CROSSINGS = (
+    Mutant(
+        "header-held-in-wrong-clock",
+        f"{_CROSSING}.elaborate",
+        Replace("m.d[self._domain]", "m.d.sync"),
+    ),
+    Mutant("toggle-in-wrong-clock", f"{_CROSSING}:arrival", Replace("self._domain", "'sync'")),
+    Mutant("header-copied-from-port", f"{_CROSSING}:copy", Become("self.link.p")),
+    Mutant(
+        "links-share-a-clock",
+        "node/receiver.Receiver:crossing",
+        Replace("link_domain(A)", "link_domain(A and 1)"),
+    ),
 )
 
 COUNTERS = (
-    *_in(
-        "time_of_day.py",
-        ("seconds-carry-stops-at-16", _SUCCESSOR, "Cat((seconds + 1)[:16], seconds[16:])"),
-        ("seconds-carry-stops-at-47", _SUCCESSOR, "Cat((seconds + 1)[:47], seconds[47:])"),
-        ("next-second-compares-32-bits", "seconds == successor", "seconds[:32] == successor[:32]"),
-        ("gain-has-5-bits", "change[:_GAIN_BITS]", "change[:5]"),
+    Mutant("seconds-carry-stops-at-16", f"{_GAIN}:successor", _carry_stops_at(16)),
+    Mutant("seconds-carry-stops-at-47", f"{_GAIN}:successor", _carry_stops_at(47)),
+    Mutant(
+        "next-second-compares-32-bits",
+        f"{_GAIN}:next_second",
+        Replace("A == B", "A[:32] == B[:32]"),
     ),
-    *_in(
-        "joining.py",
-        ("listen-count-has-8-bits", _LEFT, "Signal(8, reset_less=True)"),
-        ("listen-borrow-stops-at-19", "left.eq(left - 1)", "left[:19].eq(left - 1)"),
+    Mutant("gain-has-5-bits", f"{_GAIN}:gain_ns", Replace("_GAIN_BITS", "5")),
+    Mutant(
+        "listen-count-has-8-bits",
+        f"{_JOINING}:left",
+        Replace("Signal.like(A, reset_less=B)", "Signal(8, reset_less=B)"),
     ),
-    *_in(
-        "registers.py",
-        ("counts-stop-at-the-top", _COUNT, f"{_COUNT[:-2]}~values[each.name].all())"),
+    Mutant("listen-borrow-stops-at-19", f"{_JOINING}:left", Narrow(19)),
+    Mutant("counts-stop-at-the-top", f"{_REGISTERS}:values", Replace("A + 1", "A + ~A.all()")),
+    Mutant("repeated-shows-16-bits", "node/node.Node:status.repeated", Become("it[:16]")),
+    Mutant("epoch-carry-stops-at-11", "node/clock.Clock:coming", Narrow(11)),
+    Mutant("misses-wrap-around", "node/links._patience:count", Drop("count != PATIENCE")),
+    Mutant("full-bin-wraps-around", "node/hold.Hold:count", Drop("count[-1]")),
+    Mutant(
+        "overdrawn-count-too-narrow", f"{_QUEUES}:overdrawn", Replace("signed(A + 1)", "signed(A)")
     ),
-    *_in("node.py", ("repeated-shows-16-bits", "core.repeated_count", "core.repeated_count[:16]")),
-    *_in(
-        "clock.py",
-        ("epoch-carry-stops-at-11", "coming.eq(coming + 1)", "coming[:11].eq(coming + 1)"),
-    ),
-    *_in("links.py", ("misses-wrap-around", "misses & (count != PATIENCE)", "misses")),
-    *_in("hold.py", ("full-bin-wraps-around", " & ~count[-1]", "")),
-    *_in("queues.py", ("overdrawn-count-too-narrow", "tors.bit_length() + 1", "tors.bit_length()")),
 )
 
 COINCIDENCES = (
-    *_in(
-        "registers.py",
-        ("clear-beats-event", _STICKY, "(value | raised) & ~Mux(stores[-1], data, 0)"),
-        ("clear-beats-missed-epoch", _STICKY, f"({_STICKY}) & ~Mux(stores[-1], data & 8, 0)"),
-        ("read-stops-counting", "each.name))):", "each.name)) & ~self.bus.arready):"),
+    Mutant(
+        "clear-beats-event",
+        f"{_REGISTERS}:value",
+        Replace("value & A | raised", "(value | raised) & A"),
     ),
-    *_in(
-        "joining.py",
-        ("close-beats-untimely", _LISTENING, _LISTENING.replace("):", " & ~self.close):")),
-        ("joins-as-untimely-comes", "(left == 0) & ~self.untimely", "(left == 0)"),
-        (
-            "join-beats-restart",
-            "(self.running | joins) & ~self.restart",
-            "(self.running & ~self.restart | joins)",
-        ),
+    Mutant(
+        "clear-beats-missed-epoch",
+        f"{_REGISTERS}:value",
+        Replace("value & ~Mux(A, B, 0) | raised", "it & ~Mux(A, B & 8, 0)"),
     ),
-    *_in(
-        "queues.py",
-        ("overtaking-is-an-error", " & ~(amid_enqueues & is_negative)", ""),
-        ("enqueues-hide-an-error", " | stays_overdrawn", ""),
+    Mutant(
+        "read-stops-counting",
+        f"{_REGISTERS}:values",
+        Replace("m.If(A)", "m.If(A & ~self.bus.arready)"),
     ),
+    Mutant(
+        "close-beats-untimely", f"{_JOINING}:left", Replace("self.untimely", "it & ~self.close")
+    ),
+    Mutant("joins-as-untimely-comes", f"{_JOINING}:has_listened", Drop("self.untimely")),
+    Mutant(
+        "join-beats-restart",
+        f"{_JOINING}:running",
+        Drop("self.restart"),
+        Replace("A | joins", "A & ~self.restart | joins"),
+    ),
+    Mutant("overtaking-is-an-error", f"{_QUEUES}:is_wrong", Drop("amid_enqueues & is_negative")),
+    Mutant("enqueues-hide-an-error", f"{_QUEUES}:error", Drop("stays_overdrawn")),
 )
 
 WIDE = (
-    *_in("receiver.py", ("waiting-header-lost", "waiting.eq(pending & stays)", "waiting.eq(0)")),
-    *_in(
-        "hold.py", ("header-beats-opening", "is_open & (self.h", "(is_open | self.open) & (self.h")
-    ),
+    Mutant("waiting-header-lost", f"{_CROSSING}:waiting", Become("0")),
+    Mutant("header-beats-opening", "node/hold.Hold:is_due", Replace("is_open", "it | self.open")),
 )
-"""A header waits only with seven planes or more, and meets the opening only with d = 1."""
+"""These need the wide node. A header waits for its turn only with seven planes or more, and
+arrives as the hold opens only with d = 1."""

@@ -19,7 +19,7 @@ class Verdict(NamedTuple):
     scheduler: str
     file: str
     mismatch: str | None
-    """The first one. None if the mutant survived every bench."""
+    """The first mismatch. None if the mutant survived every bench."""
 
 
 def _trial(design: str, seed: int) -> tuple[Setup, list[str]]:
@@ -42,7 +42,7 @@ def try_mutant(name: str, seed: int = 1) -> Verdict:
 
 
 def try_mutants(names: Sequence[str], seed: int) -> Iterator[Verdict]:
-    """The real RTL must pass first, or every mutant would seem caught."""
+    """Run the benches on the real RTL first: if it failed, every mutant would seem caught."""
     for name in names:
         if name not in MUTANTS:
             raise unknown_name("mutant", name, MUTANTS)

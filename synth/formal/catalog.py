@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
+from ...cocotb_tests.kit.edits import Become, Drop, Replace
 from ...cocotb_tests.kit.planting import Mutant
 from ...cocotb_tests.mutants import MUTANTS
 from ...extras import require_extra
@@ -22,21 +23,21 @@ _SMALL = {"tors": 5, "planes": 2, "window": 6, "knockout": 2, "weight_bits": 3}
 class Bug(NamedTuple):
     mutant: Mutant
     claim: str
-    """That which it must break."""
+    """The claim that the bug must break."""
     needs: Callable[[Params], bool] | None = None
-    """The kind of network on which it is a bug, if not on all."""
+    """Tells whether the mutant is a bug on a network. None if it is one on every network."""
 
 
 class Proof(NamedTuple):
     build: Callable[[RtlHarness], None]
     bugs: list[Bug]
     full_sizes: Callable[[Params], Sizes] = lambda _: {}
-    """Where they differ from the core's."""
+    """The sizes in which the full proof differs from the core."""
     quick_sizes: Callable[[Params], Sizes] = lambda _: _SMALL
 
     def sized(self, core: Params, *, quick: bool) -> Params:
         sizes = (self.quick_sizes if quick else self.full_sizes)(core)
-        # Other sizes have other epochs, which must not change the number that a message takes.
+        # Resizing changes the epoch's length, so d is pinned to the core's.
         timing: Sizes = {
             "message_epochs": core.delay_epochs,
             "propagation_ps": 0,
@@ -96,23 +97,24 @@ def _node_timing(core: Params) -> Sizes:
 
 
 _IGNORES_REQUEST = Mutant(
-    "input-window-ignored-in-grants", "grant.py", "shortlist.free & output_free", "output_free"
+    "input-window-ignored-in-grants", "grant.GrantLogic:common", Drop("shortlist.free")
 )
-_MULTIPLIES_BY_FOUR = Mutant("three-is-four", "generator.py", "bound + (bound << 1)", "bound << 2")
+_MULTIPLIES_BY_FOUR = Mutant("three-is-four", "generator._multiply:thrice", Become("bound << 2"))
 _BLOCKS_TOO_FEW = Mutant(
     "restart-blocks-as-on-short-fibres",
-    "window.py",
-    "blocked.eq(-1)",
-    "blocked.eq((1 << params.window) - 1)",
+    "window.Window:blocked",
+    Replace("-1", "(1 << params.window) - 1"),
 )
-_STAYS_IN_GROUP = Mutant("draws-in-own-group", "sampler.py", "next_base(params, base)", "base")
-_VISITS_ABSENT = Mutant(
-    "absent-member-counted", "thin_clos.py", "self._groups - 2,", "self._groups - 1,"
+_STAYS_IN_GROUP = Mutant(
+    "draws-in-own-group", "sampler.Sampler:base", Replace("next_base(A, B)", "B")
 )
+_VISITS_ABSENT = Mutant("absent-member-counted", "thin_clos.Walk._enter", Replace("A - 2", "A - 1"))
 _STAYS_TUNED = Mutant(
-    "stays-tuned", "node/optics.py", '!= "serve_queue"', 'not in ("serve_queue", "tune_valid")'
+    "stays-tuned",
+    "node/optics.Optics.elaborate",
+    Replace("A != 'serve_queue'", "A not in ('serve_queue', 'tune_valid')"),
 )
-_IGNORES_STEP = Mutant("step-ignored", "node/node.py", "| clock.stepped |", "|")
+_IGNORES_STEP = Mutant("step-ignored", "node/node.Node:joining.fault", Drop("clock.stepped"))
 
 PROOFS = {
     "grant": Proof(grant.grant, [Bug(_named("latest-slot"), grant.EARLIEST)]),
@@ -155,7 +157,7 @@ OTHER_CORES: list[tuple[Sizes, Sequence[str]]] = [
     ({"message_epochs": 3}, _ON_LONG_FIBRES),
     ({"topology": "thin-clos"}, ("generator", *_ON_LONG_FIBRES, "node")),
 ]
-"""Changes to a core, each with the proofs of the core that it touches."""
+"""The other networks: how each differs from the core, and which proofs that affects."""
 
 
 class Proving(NamedTuple):
@@ -184,7 +186,7 @@ class Refuting(NamedTuple):
 def run_proofs(
     core: Params, names: Sequence[str], *, quick: bool, other_cores: bool
 ) -> Iterator[Proving | Refuting]:
-    """The proofs `names`, or all."""
+    """Run the proofs in `names`, or all of them if it is empty."""
     for name in names:
         if name not in PROOFS:
             raise unknown_name("proof", name, PROOFS)
@@ -198,7 +200,10 @@ def run_proofs(
 def _run_proof(
     name: str, core: Params, quick: bool, *, is_first: bool
 ) -> Iterator[Proving | Refuting]:
-    """Bugs are planted at the quick sizes, but not in a quick run; common ones only at first."""
+    """Prove `name`, and unless the run is `quick`, plant its bugs at the quick sizes.
+
+    A bug that needs no special network is planted in the first core only.
+    """
     proof = PROOFS[name]
     params, small = proof.sized(core, quick=quick), proof.sized(core, quick=True)
     yield Proving(name, params, proof.prove(params))
