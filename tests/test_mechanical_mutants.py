@@ -12,10 +12,12 @@ from qps_tor.cocotb_tests.kit.tape import Tape, Use
 from qps_tor.cocotb_tests.mutants import DESIGNS
 from qps_tor.cocotb_tests.running.runner import export, run_bench
 from qps_tor.golden_model.errors import CheckFailed
+from qps_tor.hdl.export import module_name
 from qps_tor.synth.mutation import targets
 from qps_tor.synth.mutation.equivalence import is_equivalent
 from qps_tor.synth.mutation.flushing import Flushing
 from qps_tor.synth.mutation.netlist import SELECT, mutate, read_design
+from qps_tor.synth.mutation.reasons import covers, reason_for
 from qps_tor.synth.mutation.replay import replay
 from qps_tor.synth.mutation.sites import Mutation, random_mutations, reset_drops
 
@@ -114,6 +116,38 @@ def test_an_edit_leaves_the_other_mutations_as_they_were():
     before, after = ({each.name for each in random_mutations(one, 99, 1)} for one in cells)
     assert before < after
     assert before != {each.name for each in random_mutations(cells[0], 99, 2)}
+
+
+def test_no_name_holds_a_number_that_amaranth_hands_out():
+    verilog = r"""
+    module part(input clk, input x, output reg y = 0); always @(posedge clk) y <= x; endmodule
+    module toy(input clk, input a, input b, output kept, output y, output z);
+      reg \$7 = 0, \twin$8 = 0; wire \x$9 = a | b;
+      assign kept = \$7 , z = !\twin$8 ;
+      always @(posedge clk) begin \$7 <= a; \twin$8 <= b; end
+      part inner(clk, \x$9 , y);
+    endmodule"""
+    names = {cell.name for cell in read_design(verilog, "toy").cells}
+    assert {"top.kept/dff0", "top.twin/dff0", "top.inner.x/or0"} < names
+
+
+def test_a_reason_covers_any_number_but_no_other_register():
+    reasons = {"core.epoch_at_#/reset": "why"}
+    assert reason_for("core.epoch_at_50/reset", reasons) == "why"
+    for other in ("core.epoch_at_end/reset", "core.epoch_at_5/dff0.D0/inv", "core.epoch_at_/reset"):
+        assert reason_for(other, reasons) is None
+
+
+def test_every_reason_is_about_a_reset_or_a_cell_that_exists():
+    stated, found = set(), set()
+    for target in targets.TARGETS.values():
+        cells = read_design(export(target.params, target.part), module_name(target.part)).cells
+        names = [each.name for each in (*cells, *reset_drops(cells))]
+        assert not [name for name in names if "$" in name]
+        sites = {re.sub(r"(/\w+)\..*", r"\1", listed) for listed in target.reasons}
+        stated |= sites
+        found |= {site for site in sites if any(covers(site, name) for name in names)}
+    assert found == stated
 
 
 def test_the_bugs_that_once_got_past_are_caught_where_the_replay_says():

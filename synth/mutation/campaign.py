@@ -11,12 +11,13 @@ from ...hdl.export import module_name
 from .equivalence import is_equivalent
 from .flushing import Flushing
 from .netlist import SELECT, mutate, read_design
+from .reasons import reason_for
 from .replay import replay
 from .sites import random_mutations, reset_drops
 from .targets import Target
 
 Report = Callable[[str, float, float], None]
-"""What is being done, and how much of how much."""
+"""Takes the name of the current step, the work that is done, and the work in all."""
 
 _POWER_UPS = 63
 
@@ -24,11 +25,11 @@ _POWER_UPS = 63
 class Fate(StrEnum):
     CAUGHT = "caught"
     PROVED = "proved"
-    """To change no port."""
+    """The mutant is proved to change no port."""
     FLUSHED = "flushed"
-    """By the start-up: see flushing.py."""
+    """The start-up wipes out the mutant's effect: see flushing.py."""
     EXPLAINED = "explained"
-    """In reasons.py."""
+    """reasons.py argues that the mutant changes no port."""
     SURVIVED = "survived"
 
 
@@ -70,7 +71,7 @@ class _Campaign:
         self._replayed = replay(netlist, design.ports, outcome.cases, selects)
         self._flushing = None
         if target.startup_cycles:
-            # That a flushed mutant is harmless rests on this.
+            # A flushed mutant is harmless only if the real RTL works from any state before reset.
             scrambled = replay(netlist, design.ports, outcome.cases, [0] * _POWER_UPS, seed)
             for difference in scrambled.differences.values():
                 raise CheckFailed(f"the real RTL depends on its state before reset: {difference}")
@@ -78,7 +79,7 @@ class _Campaign:
         self._is_bench_checked = False
 
     def judge(self, select: int, name: str) -> tuple[Fate, str]:
-        reason = self._target.reasons.get(name)
+        reason = reason_for(name, self._target.reasons)
         if difference := self._replayed.differences.get(select):
             mismatch = str(difference) if difference.is_checked else self._run_bench(select)
             if mismatch and reason:
@@ -95,7 +96,7 @@ class _Campaign:
         return Fate.SURVIVED, ""
 
     def _run_bench(self, select: int) -> str | None:
-        """For a mutant that would have changed the stimulus, so that the tape cannot tell."""
+        """Run the real bench. The replay cannot judge a mutant that changes the stimulus."""
         setup, part, verilog = self._setup, self._target.part, self._netlist.verilog
         if not self._is_bench_checked:
             run_bench(setup, part, verilog=verilog, tied={SELECT: 0}).check()

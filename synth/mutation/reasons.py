@@ -1,11 +1,24 @@
 """Why mutants that are neither caught nor proved harmless change no port.
 
 These are arguments, for the sizes in targets.py. A mutant that is listed and caught is an error.
+In a name, "#" stands for any number: that of a plane, say, or of a cycle in the timetable.
 """
+
+import re
+from collections.abc import Mapping
+
+
+def covers(listed: str, mutant: str) -> bool:
+    """Whether a name that is listed here stands for `mutant`."""
+    return re.fullmatch(r"\d+".join(map(re.escape, listed.split("#"))), mutant) is not None
+
+
+def reason_for(mutant: str, reasons: Mapping[str, str]) -> str | None:
+    return next((reason for listed, reason in reasons.items() if covers(listed, mutant)), None)
 
 
 def _by_mutant(*groups: tuple[str, str]) -> dict[str, str]:
-    """Each group is a reason, and names without their "core.". One without a "/" drops a reset."""
+    """A group is a reason and its mutants. Names leave out "core." and the ending "/reset"."""
     return {
         f"core.{name}{'' if '/' in name else '/reset'}": reason
         for reason, names in groups
@@ -19,7 +32,7 @@ CORE = _by_mutant(
         "hearing.head sending.head slide",
     ),
     (
-        "the first strobe loads it, and no message is accepted before that",
+        "the first strobe loads this register, and no message is accepted before that",
         "asked",
     ),
     (
@@ -44,7 +57,7 @@ CORE = _by_mutant(
         "sampler.backlog.update sampler.backlog.weighed",
     ),
     (
-        "it takes cycle 32 for cycle 0, and only from cycle 58 on does that matter",
+        "the timer mistakes cycle 32 for cycle 0, but this signal heeds it only from cycle 58 on",
         "epoch_from_58/reduce_or0.A5/cnot0.A3",
     ),
     (
@@ -52,7 +65,7 @@ CORE = _by_mutant(
         "sampler.position_3/dff0.D2/cnot1.D3",
     ),
     (
-        "between scans it stores row 0 again, whose weights do not change until the draws are over",
+        "between scans the tree stores row 0 again, whose weights stay until the draws are over",
         "sampler.tree.sums_0/mux0.A21/inv",
     ),
 )
@@ -79,10 +92,10 @@ THIN_CLOS = CORE | _by_mutant(
 
 NODE = _by_mutant(
     (
-        "after rst the node is disabled, which loads the clock anew; it is unused until it syncs",
+        "rst disables the node, which reloads the clock; nothing reads the clock until it syncs",
         "clock.divided clock.placed clock.armed clock.before_load clock.cell__payload "
         "clock.cell_rang clock.cell_rings clock.counting clock.cutoff_rang clock.cutoff_rings "
-        "clock.load clock.loaded clock.sync_at_334 clock.sync_cycle clock.synced "
+        "clock.load clock.loaded clock.sync_at_# clock.sync_cycle clock.synced "
         "clock.divider.bits_left clock.divider.done clock.divider.epoch clock.divider.is_last "
         "clock.divider.offset_ns clock.divider.turn clock.gain.step clock.gain.stepped cold_start "
         "joining.has_listened joining.restarted clock.cutoff_rang/mux0.B0/const1",
@@ -94,25 +107,19 @@ NODE = _by_mutant(
     (
         "this reset lasts hundreds of cycles, in which the register empties; its users are reset",
         "links.arrives links.counts links.departs links.expects links.judges links.swaps "
-        "links.writes_0 links.writes_1 links.matched_0 links.matched_1 links.matched_2 "
-        "links.hashed_0 links.hashed_1 links.hashed_2 links.hashed_3 links.hashed_4 "
-        "links.hashes_1 links.hashes_2 links.hashes_3 links.hashes_4 hold.is_done "
-        "hold.keeps hold.read hold.reading hold.was_running hold.writes sequencer.epoch_at_5 "
-        "sequencer.epoch_at_11 sequencer.epoch_at_49 sequencer.epoch_at_50 "
-        "sequencer.epoch_at_50$12 walk.plane walk.stepping walk.visit__payload walk.visit__valid "
+        "links.writes_# links.matched_# links.hashed_# links.hashes_# hold.is_done hold.keeps "
+        "hold.read hold.reading hold.was_running hold.writes sequencer.epoch_at_# walk.plane "
+        "walk.stepping walk.visit__payload walk.visit__valid "
         "links.hashed_0/mux0.B3/const1",
     ),
     (
-        "the epochs in which the node only listens set it before it is used",
-        "hold.taken hold.is_open "
-        "hold.count_0 hold.count_1 hold.count_2 hold.count_3 links.matched_usable "
-        "links.rx_0_has_worked links.rx_0_misses links.rx_1_has_worked links.rx_1_misses "
-        "links.rx_2_has_worked links.rx_2_misses links.tx_0_has_worked links.tx_0_misses "
-        "links.tx_1_has_worked links.tx_1_misses links.tx_2_has_worked links.tx_2_misses "
+        "this register is set while the node only listens, before anything uses it",
+        "hold.taken hold.is_open hold.count_# links.matched_usable links.rx_#_has_worked "
+        "links.rx_#_misses links.tx_#_has_worked links.tx_#_misses "
         "sequencer.is_loaded walk.is_back links.writes_0/mux0.B0/const1",
     ),
     (
-        "rst lasts four cycles, in which the registers before it clear it, or set it, all the same",
+        "rst lasts four cycles, in which this register gets its reset value from those before it",
         "joining.forget joining.restart registers.counts_joins registers.counts_missed_epochs "
         "registers.counts_untimely",
     ),
@@ -121,7 +128,7 @@ NODE = _by_mutant(
         "registers.bus__arready registers.bus__awready",
     ),
     (
-        "it clears bits that the reset has just cleared",
+        "a stray pulse clears only bits that the reset has just cleared",
         "registers.clears_damaged_planes registers.clears_events",
     ),
     (
@@ -137,7 +144,7 @@ NODE = _by_mutant(
         "links.fills",
     ),
     (
-        "at worst it passes a stale length on, or clears one twice; listening refreshes them all",
+        "at worst a stale length is passed on, or one is cleared twice; listening refreshes all",
         "queues.clears queues.passes queues.passing queues.is_parked queues.updates.r_rdy",
     ),
     (
@@ -146,13 +153,12 @@ NODE = _by_mutant(
     ),
     (
         "a toggle serves as well from either value, and a pulse just after rst is ignored",
-        "receiver.crossing_0.arrival.r_toggle receiver.crossing_1.arrival.r_toggle "
-        "receiver.crossing_2.arrival.r_toggle "
+        "receiver.crossing_#.arrival.r_toggle "
         "receiver.crossing_0.arrival.ff_sync.stage0/dff0.D0/inv",
     ),
     (
         "with three planes a link's turn comes before its next header, so none waits",
-        "receiver.crossing_0.waiting receiver.crossing_1.waiting receiver.crossing_2.waiting "
+        "receiver.crossing_#.waiting "
         "receiver.crossing_2.waiting/and1.A0/const0 receiver.crossing_2.waiting/and2.B0/inv",
     ),
     (

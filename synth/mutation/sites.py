@@ -1,9 +1,11 @@
 """Choose mutations of a netlist, and name them after the signals of the RTL.
 
 A seed ranks the cells by their names. So an edit of the RTL changes only the mutations near it,
-where Yosys's own `mutate -list` would choose all of them anew.
+where Yosys's own `mutate -list` would choose all of them anew. For that reason no name may hold
+a line number, or the serial number after a "$" with which Amaranth tells namesakes apart.
 """
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from random import Random
@@ -14,27 +16,28 @@ from ...cocotb_tests.kit.tape import is_reset
 Json = dict[str, Any]
 
 _UNTOUCHED_PORTS = {"CLK", "Q"}
-"""The replay knows no clocks but the bench's. A bug in a register's Q is one in its D."""
+"""The replay cannot model a mutated clock. Mutating a register's D covers its Q."""
+_SERIAL_NUMBER = re.compile(r"\$\d+")
 _FLIP_FLOPS = ("$dff", "$adff")
 
 
 class Mutation(NamedTuple):
     name: str
     arguments: str
-    """For Yosys's `mutate`."""
+    """The arguments of Yosys's `mutate` command."""
 
 
 class Cell(NamedTuple):
     name: str
-    """The module's path, the signal that the cell feeds, and its kind and number among those."""
+    """As in `core.filter.late_count/add0`: the first adder behind that module's `late_count`."""
     selector: str
     ports: dict[str, list[int | str]]
-    """The bits of each: the number of a net, or else a constant."""
+    """Each port's bits. A bit is the number of a net, or a constant such as "0"."""
     is_reset: bool
 
 
 def reset_drops(cells: list[Cell]) -> list[Mutation]:
-    """One for each register that has a reset: its multiplexer never selects the reset value."""
+    """For each register with a reset, the mutation that never selects its reset value."""
     return [
         Mutation(
             f"{cell.name.rpartition('/')[0]}/reset",
@@ -83,11 +86,14 @@ class _Module:
         self._drivers = {
             bit: key for key, cell in self._cells.items() for bit in _bits(cell, "output")
         }
+        self._submodules = {
+            key: cell for key, cell in module["cells"].items() if not cell["type"].startswith("$")
+        }
         self._nets = module["netnames"]
         self._resets = [net["bits"] for key, net in self._nets.items() if is_reset(key)]
 
     def cells(self) -> Iterator[Cell]:
-        """Each signal claims the cells behind it, up to the registers, that none has claimed."""
+        """A cell is named after the first root that it feeds with no register in between."""
         roots = self._roots()
         seen: set[str] = set()
         numbers: Counter[str] = Counter()
@@ -105,18 +111,43 @@ class _Module:
                 stack += [one for one in drivers if one and not _holds_state(self._cells[one])]
 
     def _roots(self) -> list[tuple[str, str]]:
-        """Signals with their drivers: registers first, then RAMs, then wires, the nameless last."""
+        """Signals, each with a cell that drives it.
+
+        Registers come first, then RAMs, named wires, the inputs of submodules, and nameless wires.
+        """
+        signals = []
+        for name, net in self._nets.items():
+            if "init" in net["attributes"]:
+                signals.append((0, self._register_name(name), net["bits"]))
+            elif _is_plain(name):
+                signals.append((2, name, net["bits"]))
+            else:
+                signals.append((4, "wire", net["bits"]))
+        for name, submodule in self._submodules.items():
+            for port, bits in submodule["connections"].items():
+                signals.append((3, f"{name}.{_SERIAL_NUMBER.sub('', port)}", bits))
         roots = [
+            (rank, signal, key)
+            for rank, signal, bits in signals
+            for key in dict.fromkeys(filter(None, map(self._drivers.get, bits)))
+        ]
+        roots += [
             (1, cell["parameters"]["MEMID"].lstrip("\\"), key)
             for key, cell in self._cells.items()
             if "MEMID" in cell["parameters"]
         ]
-        for name, net in self._nets.items():
-            for key in dict.fromkeys(filter(None, map(self._drivers.get, net["bits"]))):
-                is_register = "init" in net["attributes"]
-                rank = 0 if is_register else 3 if "$" in name or "[" in name else 2
-                roots.append((rank, "wire" if rank == 3 else name, key))
         return [(signal, key) for _, signal, key in sorted(roots, key=lambda root: root[:2])]
+
+    def _register_name(self, name: str) -> str:
+        """A numbered register takes the name of a wire with the same bits, or drops its number.
+
+        So two registers to which the RTL gives one name also share the name of their reset.
+        """
+        if _is_plain(name):
+            return name
+        bits = self._nets[name]["bits"]
+        aliases = [key for key, net in self._nets.items() if net["bits"] == bits and _is_plain(key)]
+        return min(aliases, default=_SERIAL_NUMBER.sub("", name) or "register")
 
     def _cell(self, name: str, key: str) -> Cell:
         cell = self._cells[key]
@@ -127,6 +158,11 @@ class _Module:
         }
         resets = cell["type"] == "$mux" and ports["S"] in self._resets
         return Cell(name, f"-module {self._name} -cell {key}", ports, resets)
+
+
+def _is_plain(name: str) -> bool:
+    """Whether the RTL chose this name, rather than Amaranth or Yosys."""
+    return "$" not in name and "[" not in name
 
 
 def _bits(cell: Json, direction: str) -> list[int]:
