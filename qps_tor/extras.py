@@ -6,6 +6,7 @@ from .golden_model.errors import InputError
 
 _MODULES = {
     "report": ("jinja2", "matplotlib", "scipy"),
+    "pandas": ("pandas",),
     "parquet": ("pyarrow",),
     "dask": ("distributed",),
     "cosim": ("cocotb", "cocotbext"),

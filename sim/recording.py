@@ -1,7 +1,7 @@
 """The inside of one run, as arrays."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -43,9 +43,11 @@ class Recording:
     """One for each of `result.by_size`, as `slowdown` has."""
     slowdown: tuple[Distribution, ...]
     activities: Activities | None
+    flows: dict[str, np.ndarray[Any, Any]] | None = None
+    """With `keep_flows`, the columns src, dst, bytes, start_ns and fct_ns of every flow."""
 
     @classmethod
-    def of(cls, books: Books) -> Self:
+    def of(cls, books: Books, flows: dict[str, Any] | None = None) -> Self:
         config, source, recorder = books.config, books.source, books.recorder
         fabric, network = books.fabric, books.fabric.network
         end_epoch = max(books.totals.end_epoch, -(-books.end_ps // network.epoch_ps))
@@ -65,6 +67,7 @@ class Recording:
             capacity_account(network, fabric.links.outages, *recorder.measured(end_epoch)),
             *books.ledger.metrics.distributions(),
             _activities(books.job) if books.job else None,
+            flows=flows,
         )
 
 

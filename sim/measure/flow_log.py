@@ -1,5 +1,6 @@
-"""Every flow with its completion time, streamed to CSV or Parquet in order of arrival."""
+"""Every flow with its completion time, in order of arrival: as CSV, Parquet or arrays."""
 
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -31,8 +32,8 @@ Column = NDArray[np.integer[Any]]
 
 
 class FlowLog:
-    def __init__(self, path: Path, spool: Spool) -> None:
-        self._path = path
+    def __init__(self, place: Path | str, spool: Spool) -> None:
+        self._place = place
         self._spool = spool
         self.longest_time_ps = 0
 
@@ -45,19 +46,36 @@ class FlowLog:
         start_ps: Column,
         fct_ps: Column,
     ) -> None:
-        """Copy flows in. `serial` is the place in order of arrival; `fct_ps` -1 is unfinished."""
+        """Copy flows in. `serial` numbers them by arrival. An unfinished flow has `fct_ps` -1."""
         records = np.rec.fromarrays([serial, src, dst, size_bytes, start_ps, fct_ps], dtype=_RECORD)
         longest = np.maximum(start_ps, fct_ps).max(initial=self.longest_time_ps)
         self.longest_time_ps = int(longest)
-        try:
+        with self._writing():
             self._spool.add(records)
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """All flows so far, with the columns of the file. An unfinished flow's FCT is NaN."""
+        with self._writing():
+            records = np.concatenate([np.empty(0, _RECORD), *self._spool.chunks()])
+        counts = (records[name].astype(np.int64) for name in ("src", "dst", "size_bytes"))
+        fct_ns = np.where(records["fct_ps"] < 0, np.nan, records["fct_ps"] / 1000)
+        return dict(zip(_COLUMNS, (*counts, records["start_ps"] / 1000, fct_ns), strict=True))
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
         except OSError as error:
-            raise InputError(f"cannot write {self._path}: {error.strerror}") from None
+            raise InputError(f"cannot write {self._place}: {error.strerror}") from None
 
 
 @contextmanager
-def flow_log(path: Path) -> Iterator[FlowLog]:
-    """Check that `path` can be written, collect flows, and write them if the block succeeds."""
+def flow_log(path: Path | None) -> Iterator[FlowLog]:
+    """Collect flows. A `path` is checked first, and is written if the block succeeds."""
+    if path is None:
+        with open_spool(_RECORD, "serial") as spool:
+            yield FlowLog(f"the flows to {tempfile.gettempdir()} (TMPDIR)", spool)
+        return
     parquet = path.suffix.lower() in (".parquet", ".pq")
     if parquet:
         require_extra("parquet", f"writing {path}")

@@ -8,7 +8,7 @@ from ...golden_model.params import Params
 from ...golden_model.registry import SCHEDULERS, find_scheduler
 from ..fabric.failures import Faults, parse_failures
 from ..traffic.patterns import PACED, PATTERNS
-from ..traffic.source import Source
+from ..traffic.source import TABLE, Source
 from .choice import Choice
 from .config import USERS_PREFIX, Config, setting_of
 
@@ -34,6 +34,7 @@ def _traffic(config: Config, source: Source) -> Iterator[Rule]:
     pattern, is_alone = config.pattern, config.job and not config.load
     has_hosts = config.flows or config.job or pattern not in PATTERNS
     shapes = "hot_fraction hot_share incast_degree incast_period burst_bytes"
+    yield f"flow_format load {_SIZES} {shapes}", config.flows == TABLE, "with a table of flows"
     yield f"load {_SIZES} {shapes}", config.flows, "with a flow file"
     yield f"pattern size_unit {_SIZES} {shapes}", is_alone, "on a job without a load"
     yield f"size_unit {_SIZES}", pattern in PACED, f"with the pattern {pattern}"

@@ -1,9 +1,9 @@
-"""Where a run's flows come from: a generator, a file or a job."""
+"""Where a run's flows come from: a generator, a file, a table in memory or a job."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .flows import Flows
 from .jobs.collectives import collective_job
@@ -12,10 +12,12 @@ from .patterns import PACED, PATTERNS, Traffic, weighted_flows
 from .workloads import SizeDistribution
 
 DEFAULT_DURATION_PS = 30 * 10**9
+TABLE, MATRIX = "<table>", "<matrix>"
+"""The values of the settings `flows` and `pattern` for traffic that was given in memory."""
 
 
 class Sizes(NamedTuple):
-    """The settings of these names, like the next."""
+    """Like the next two tuples, this holds the settings that its fields name."""
 
     workload: str
     cdf_format: str | None
@@ -53,11 +55,11 @@ class Source(NamedTuple):
     intra_rack_flows: int = 0
     is_whole_trace: bool = False
     job: Job | None = None
-    """Beside the flows of `chunks`."""
+    """A job that runs beside the flows of `chunks`."""
 
 
 @contextmanager
-def open_flow_file(file: FlowFile) -> Iterator[Source]:
+def open_flow_file(file: FlowFile, table: Any = None) -> Iterator[Source]:
     from .readers.trace import JobFile, open_trace
 
     with open_trace(
@@ -67,6 +69,7 @@ def open_flow_file(file: FlowFile) -> Iterator[Source]:
         flow_format=file.flow_format,
         time_unit=file.time_unit,
         size_unit=file.size_unit,
+        columns=table,
     ) as trace:
         if isinstance(trace, JobFile):
             job = trace.job.with_eager_sends(file.eager_bytes)
@@ -87,13 +90,15 @@ def open_flow_file(file: FlowFile) -> Iterator[Source]:
 def _job_source(
     job: Job, duration_ps: int | None, description: str, warnings: tuple[str, ...] = ()
 ) -> Source:
-    """Like a list, a whole job lasts at least until its last fixed start."""
+    """Without a duration, a job lasts at least until its last fixed start, as a flow list does."""
     least_ps = duration_ps or int(job.operations["earliest_ps"].max()) + 1
     is_whole = duration_ps is None
     return Source(iter(()), 0, least_ps, description, warnings, is_whole_trace=is_whole, job=job)
 
 
-def built_in_job_source(wanted: BuiltInJob, traffic: Traffic, sizes: Sizes) -> Source:
+def built_in_job_source(
+    wanted: BuiltInJob, traffic: Traffic, sizes: Sizes, matrix: Any = None
+) -> Source:
     hosts_per_tor = traffic.hosts_per_tor or 1
     ranks = wanted.job_ranks or traffic.tors * hosts_per_tor
     job = collective_job(
@@ -108,7 +113,7 @@ def built_in_job_source(wanted: BuiltInJob, traffic: Traffic, sizes: Sizes) -> S
     source = _job_source(job, traffic.duration_ps, description)
     if not traffic.load:
         return source
-    background = generated_source(traffic, sizes)
+    background = generated_source(traffic, sizes, matrix)
     return source._replace(
         chunks=background.chunks,
         description=f"{description}; over {background.description}",
@@ -116,7 +121,7 @@ def built_in_job_source(wanted: BuiltInJob, traffic: Traffic, sizes: Sizes) -> S
     )
 
 
-def generated_source(traffic: Traffic, sizes: Sizes) -> Source:
+def generated_source(traffic: Traffic, sizes: Sizes, matrix: Any = None) -> Source:
     from .readers.distribution import load_workload
 
     workload = load_workload(
@@ -127,7 +132,7 @@ def generated_source(traffic: Traffic, sizes: Sizes) -> Source:
     )
     is_paced = traffic.pattern in PACED
     description = f"flows of {traffic.burst_bytes:,} B" if is_paced else workload.description
-    chunks, pattern, warnings = _pattern(traffic, workload.distribution)
+    chunks, pattern, warnings = _pattern(traffic, workload.distribution, matrix)
     return Source(
         chunks,
         0,
@@ -138,15 +143,15 @@ def generated_source(traffic: Traffic, sizes: Sizes) -> Source:
 
 
 def _pattern(
-    traffic: Traffic, distribution: SizeDistribution
+    traffic: Traffic, distribution: SizeDistribution, matrix: Any
 ) -> tuple[Iterator[Flows], str, tuple[str, ...]]:
     """The flows, what to call their pattern, and warnings."""
     if traffic.pattern in PATTERNS:
         return PATTERNS[traffic.pattern](traffic, distribution), f"{traffic.pattern} pattern", ()
     from .readers.matrix import read_matrix
 
-    path = Path(traffic.pattern)
-    shares, description, warnings = read_matrix(path, traffic.tors, traffic.hosts_per_tor or 1)
+    path, hosts_per_tor = Path(traffic.pattern), traffic.hosts_per_tor or 1
+    shares, description, warnings = read_matrix(path, traffic.tors, hosts_per_tor, matrix)
     most_load = traffic.tors * max(shares.sum(axis).max() for axis in (0, 1)) / traffic.speedup
     if traffic.load * most_load > 1 + 1e-9:
         warnings += (

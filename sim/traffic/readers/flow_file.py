@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ...settings.units import TIME_UNITS_PS, parse_count
 from ..jobs.graph import check_size
 from . import table
 from .flow_values import Flow, FlowRules
-from .registry import FLOW_FORMATS
+from .registry import COLUMNS_IN_MEMORY, FLOW_FORMATS, FlowFormat
 from .spool import Records
 from .table import Row
 from .text import Block, error_at, located
@@ -40,10 +40,12 @@ class Count(NamedTuple):
 class FlowFile:
     path: Path
     format: str
-    """Empty for a table until its layout is known."""
+    """The name of the format. For a table in text, it is empty until the layout is known."""
     rules: FlowRules
     given_unit_ps: int | None
     given_unit_bytes: int | None
+    table: Any = None
+    """Columns in memory. With these, `path` is only a name for messages."""
     head: list[Row] = field(default_factory=list)
     """The first rows of a text file."""
     blocks: Iterator[Block] = field(default_factory=lambda: iter(()))
@@ -51,12 +53,18 @@ class FlowFile:
     unit_is_assumed: bool = False
     warnings: list[str] = field(default_factory=list)
 
+    @property
+    def known(self) -> FlowFormat:
+        if self.table is not None:
+            return COLUMNS_IN_MEMORY
+        return FLOW_FORMATS.get(self.format, FlowFormat(""))
+
     def warn(self, cause: str, line: int | None = None) -> None:
         self.warnings.append(f"{self.path}{f', line {line}' if line else ''}: {cause}")
 
     def settle_units(self, own_unit_ps: int | None = None, own_bytes: int | None = None) -> None:
-        """A flag goes before the unit that the file names, and that before the format's."""
-        known = FLOW_FORMATS[self.format]
+        """Choose each unit: a flag's if there is one, else the file's own, else the format's."""
+        known = self.known
         unit_ps = self.given_unit_ps or own_unit_ps
         self.unit_is_assumed = not unit_ps
         if self.given_unit_bytes and not known.unit_bytes:
@@ -85,7 +93,7 @@ class FlowFile:
 
 class RowSyntax(NamedTuple):
     scan: Callable[[str], Records]
-    """One flow for each line of a text, in bulk. A size of 0 leaves the line to the two below."""
+    """Reads all lines of a text at once. Those that it gives size 0 go to the next functions."""
     holds_flow: Callable[[str], bool]
     read: Callable[[str], Flow]
 

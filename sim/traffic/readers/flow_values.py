@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -41,11 +42,11 @@ _FILLERS = {"flow", "tor", "host", "node", "rack", "id", "in", "num"}
 
 class Header(NamedTuple):
     places: tuple[int, ...]
-    """Of the source, destination, size and start."""
+    """The indices of the columns of the source, destination, size and start."""
     unit_bytes: int | None
     unit_ps: int | None
     has_gaps: bool
-    """In place of starts: the time since the row above."""
+    """Whether the last of those holds the time since the row above, and not the start."""
 
 
 def find_columns(names: Sequence[str]) -> dict[str, int]:
@@ -133,6 +134,12 @@ class FlowRules:
             self.size_bytes(size),
             self.start_ps(start),
         )
+
+    @property
+    def cell_readers(self) -> tuple[Callable[[str], int], ...]:
+        """The four steps of `read_exactly`, for a reader whose errors name the column."""
+        ends = (partial(self.tor, what=what) for what in ("src", "dst"))
+        return *ends, self.size_bytes, self.start_ps
 
     def read_doubles(
         self, columns: Sequence[NDArray[np.float64]], read_row: Callable[[int], Flow]

@@ -4,7 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from ....golden_model.errors import InputError
+from ..poisson import Floats
 from .flow_values import FlowRules
 from .table import PLAIN_NUMBER, NumberStyle
 from .text import Block
@@ -14,7 +17,7 @@ from .text import Block
 class MatrixFile:
     path: Path
     rules: FlowRules
-    blocks: Iterator[Block]
+    blocks: Iterator[Block] = field(default_factory=lambda: iter(()))
     layout: str = ""
     """How the file was read, in a few words."""
     warnings: list[str] = field(default_factory=list)
@@ -32,6 +35,14 @@ class MatrixFile:
             raise InputError(f"{error}{''.join(doubts)}") from None
         if hosts < self.rules.hosts:
             self.warn(f"the matrix covers only the first {hosts} of {self.rules.hosts}; see --tors")
+
+    def between_tors(self, host_weights: Floats) -> Floats:
+        """Sum the weights between hosts into those between their ToRs."""
+        tor = np.arange(len(host_weights)) // self.rules.hosts_per_tor
+        weights = np.zeros((self.rules.tors, self.rules.tors))
+        for src, row in zip(tor, host_weights, strict=True):
+            weights[src] += np.bincount(tor, row, self.rules.tors)
+        return weights
 
 
 def read_weight(cell: str, style: NumberStyle) -> float:

@@ -17,7 +17,7 @@ from .text import error_at, located
 
 _WEIGHT_WORDS = {"weight", "share", "pdf", "probability", "fraction", "bytes", "demand", "rate"}
 _PAIR_COLUMNS = {4: "pair,src,dst,share", 3: "src,dst,weight"}
-"""By the width of a list without a header."""
+"""The columns of a list of pairs that has no header, by its width."""
 _SQUARE = "a matrix with a row for each source"
 _NO_TOTALS = ", without its totals"
 _NAME_THE_COLUMNS = "add a header that names src, dst and weight"
@@ -33,11 +33,7 @@ def read(file: MatrixFile) -> Floats:
     weights = _read_grid(file, grid)
     with located(file.path, cells.rows[-1].line):
         file.check_hosts(len(weights), "row")
-    tor = np.arange(len(weights)) // file.rules.hosts_per_tor
-    between_tors = np.zeros((file.rules.tors, file.rules.tors))
-    for src, row in zip(tor, weights, strict=True):
-        between_tors[src] += np.bincount(tor, row, file.rules.tors)
-    return between_tors
+    return file.between_tors(weights)
 
 
 def _named_columns(file: MatrixFile, cells: Cells) -> tuple[int, ...] | None:
@@ -56,7 +52,7 @@ def _named_columns(file: MatrixFile, cells: Cells) -> tuple[int, ...] | None:
 
 
 def _lists_pairs(file: MatrixFile, grid: Grid) -> bool:
-    """Of a table without names, which is as wide as a list of pairs."""
+    """Whether a table without names, and of three or four columns, is a list of pairs."""
     rows, width = len(grid.rows), len(grid.columns)
     if rows > width:
         with suppress(InputError):
@@ -108,7 +104,7 @@ def _read_pairs(file: MatrixFile, cells: Cells, places: tuple[int, ...]) -> Floa
 
 
 def _read_grid(file: MatrixFile, grid: Grid) -> Floats:
-    """[src host, dst host]"""
+    """The weights, indexed by [src host, dst host]."""
     rows, columns = len(grid.rows), len(grid.columns)
     side = matrix_side(columns)
     file.layout = _SQUARE + _NO_TOTALS * grid.cells.has_labelled_totals
@@ -138,7 +134,7 @@ def _read_grid(file: MatrixFile, grid: Grid) -> Floats:
 
 
 def _other_reading(grid: Grid) -> str:
-    """Of a table that seems to have totals."""
+    """Advice for the case that what seem to be a table's totals are not."""
     if len(grid.rows) == len(grid.columns):
         return "if they are a ToR's weights, write 0 where they cross"
     if grid.cells.width in _PAIR_COLUMNS and not grid.has_labels:
@@ -147,7 +143,7 @@ def _other_reading(grid: Grid) -> str:
 
 
 def _doubt_bare_square(file: MatrixFile, grid: Grid, values: Floats) -> None:
-    """Its first row and column may be labels after all, or each of its lines a matrix."""
+    """Warn if a square's first row and column may be labels, or each of its lines a matrix."""
     top, left, diagonal = values[0, 1:], values[1:, 0], values.diagonal()
     if not grid.cells.of(0)[0] and not np.isnan(diagonal[:2]).all():
         cause = "the first cell is blank; if this row holds labels, they must count from 0 or 1"

@@ -24,7 +24,7 @@ class FlowFormat(NamedTuple):
     time_unit: str = ""
     begins_with_count: bool = False
     unit_bytes: int | None = None
-    """For a format that does not fix it; `--size-unit` then applies."""
+    """The usual unit of sizes, if the format does not fix one. `--size-unit` then applies."""
     mark: str | bytes = ""
     """A pattern that one of the first lines begins with, or the first bytes of a binary file."""
     reader: str = "flow_table"
@@ -84,6 +84,9 @@ FLOW_FORMATS = {
     ),
     "htsim": FlowFormat("htsim", time_unit="ps", mark=r"\d+\s*->\s*\d", reader="htsim"),
 }
+
+COLUMNS_IN_MEMORY = FlowFormat("columns in memory", reader="flow_columns")
+"""The format of `simulate(flows=...)`. No file has it, so no flag offers it."""
 
 # Any other matrix is a table.
 MATRIX_FORMATS = {

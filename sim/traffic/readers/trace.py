@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ....golden_model.errors import InputError
 from ...settings.units import TIME_SPELLINGS, TIME_UNITS_PS, format_time
@@ -18,7 +18,7 @@ from .flow_values import FLOW, FlowRules
 from .marks import marked_flow_format, reader_module
 from .misplaced import naming_the_right_option
 from .names import MAX_HOSTS_PER_TOR, choose, plain_name, size_unit_bytes
-from .registry import FLOW_FORMATS, FlowFormat
+from .registry import FLOW_FORMATS
 from .spool import Records, Spool, open_spool
 from .text import HEAD_BLOCKS, MAX_LONG_LINE_CHARACTERS, read_blocks, with_short_lines
 
@@ -58,8 +58,12 @@ def open_trace(
     flow_format: str | None = None,
     time_unit: str | None = None,
     size_unit: str | None = None,
+    columns: Any = None,
 ) -> Iterator[Trace | JobFile]:
-    """Read and check all of `path`. The options override what is recognised in the file."""
+    """Read and check all of `path`. The options override what is recognised in the file.
+
+    With `columns`, a table in memory, the flows come from those, and `path` only names them.
+    """
     flow_format = choose("--flow-format", flow_format, FLOW_FORMATS)
     if hosts_per_tor is not None and not 1 <= hosts_per_tor <= MAX_HOSTS_PER_TOR:
         raise InputError(
@@ -67,9 +71,12 @@ def open_trace(
         )
     rules = FlowRules(tors, hosts_per_tor or 1)
     file = FlowFile(path, flow_format or "", rules, _unit_ps(time_unit), size_unit_bytes(size_unit))
-    _recognise(file)
+    if columns is None:
+        _recognise(file)
+    else:
+        file.format, file.table = "table", columns
     with naming_the_right_option(path, "--flows", file.head):
-        batches = reader_module(_known(file).reader).read(file)
+        batches = reader_module(file.known.reader).read(file)
     if isinstance(batches, Job):
         yield JobFile(batches, f"{_reading(file)}, {batches.summary()}", tuple(file.warnings))
         return
@@ -87,18 +94,13 @@ def open_trace(
         yield trace
 
 
-def _known(file: FlowFile) -> FlowFormat:
-    """A file without a format so far is a table."""
-    return FLOW_FORMATS.get(file.format, FlowFormat(""))
-
-
 def _recognise(file: FlowFile) -> None:
     """Find the format by its mark, if it has one, and open a file that is text."""
     marks = {name: known.mark for name, known in FLOW_FORMATS.items()}
     for name, mark in marks.items():
         if isinstance(mark, bytes) and not file.format and _begins_with(file.path, mark):
             file.format = name
-    if isinstance(_known(file).mark, bytes):
+    if isinstance(file.known.mark, bytes):
         return
     blocks = read_blocks(file.path, max_line=MAX_LONG_LINE_CHARACTERS)
     first_blocks = list(islice(blocks, HEAD_BLOCKS))
@@ -106,7 +108,7 @@ def _recognise(file: FlowFile) -> None:
     if not file.head:
         raise InputError(f"{file.path}: no flows; the file is empty")
     file.format = file.format or marked_flow_format(file.head)
-    if not _known(file).has_long_lines:
+    if not file.known.has_long_lines:
         first_blocks = list(with_short_lines(file.path, first_blocks))
         blocks = with_short_lines(file.path, blocks)
     file.blocks = chain(first_blocks, blocks)
@@ -154,7 +156,7 @@ def _reading(file: FlowFile) -> str:
     rules = file.rules
     unit = format_time(rules.unit_ps).removeprefix("1")
     sizes = "bytes" if rules.unit_bytes == 1 else f"units of {rules.unit_bytes:,} B"
-    return f"{file.path}: {FLOW_FORMATS[file.format].title}, sizes in {sizes}, times in {unit}"
+    return f"{file.path}: {file.known.title}, sizes in {sizes}, times in {unit}"
 
 
 def _describe(trace: Trace, file: FlowFile) -> str:
