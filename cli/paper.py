@@ -25,13 +25,16 @@ def paper(
     """Reproduce the paper's figure, and check each of its claims; resumable."""
     require_extra("report", "qps-tor paper")
     from ..sim.settings.config import Config
+    from ..sim.study.grid import Run
     from ..sim.study.plan import Runs, paper_configs
 
     base = Config(duration=duration, tors=tors, seed=seed)
-    done = workers.run_points(paper_configs(base), output, jobs, dask)
+    configs = paper_configs(base)
+    done = workers.run_points(list(map(Run, configs)), output, jobs, dask)
     print("Running the crossbar experiment, and drawing", file=sys.stderr)
     from ..sim.study.crossbar import DEFAULT_SLOTS
     from ..sim.study.paper import write_paper
 
-    claims = write_paper(Runs(base, done.results), output, crossbar_slots or DEFAULT_SLOTS)
+    runs = Runs(base, dict(zip(configs, done.results, strict=True)))
+    claims = write_paper(runs, output, crossbar_slots or DEFAULT_SLOTS)
     print(f"{claims.markdown()}\n\nReport: {output / 'report.html'}")

@@ -17,16 +17,14 @@ def report(
         Path | None, Option("--output", "-o", metavar="DIR", help="Where to write (the same).")
     ] = None,
     x: Annotated[
-        str | None, Option(metavar="KEY", help="The setting on the x axis (load, if it varies).")
+        str | None,
+        Option(metavar="KEY", help="The setting on the x axis, or case (load, if it varies)."),
     ] = None,
 ) -> None:
     """Draw a sweep, with confidence intervals over its seeds."""
     require_extra("report", "qps-tor report")
-    from ..sim.settings.config import check_key
     from ..sim.study.report import write_report
 
-    if x:
-        check_key(x)
     page, table, missing = write_report(folder, output or folder, x)
     if missing:
         warn(f"{missing} points have not finished; repeat the sweep's command")

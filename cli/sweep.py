@@ -40,20 +40,21 @@ def sweep(
 ) -> None:
     """Run every combination of some settings; resumable.
 
-    Any setting takes a list (--seed 1,2,3) or a range (--load 0.1:0.9:0.1).
+    Any setting takes a list (--seed 1,2,3) or a range (--load 0.1:0.9:0.1). In the file of
+    --config, each [[case]] table names some settings that vary together.
     """
     given = settings.given_settings(locals())
-    from ..sim.settings.merging import check_inputs, merged_settings
+    from ..sim.settings.cases import CASE
+    from ..sim.settings.merging import merged_settings
     from ..sim.study.grid import expand
 
     overrides = {key: _split(text) for key, text in given.items()}
-    with merged_settings(config_file, overrides, warn) as values:
-        configs = expand(values)
-        for config in configs:
-            check_inputs(config)
-    done = workers.run_points(configs, output, jobs, dask)
+    with merged_settings(config_file, overrides, warn, takes_cases=True) as values:
+        cases = values.pop(CASE, None)
+        runs = expand(values, cases)
+    done = workers.run_points(runs, output, jobs, dask)
     points = len(done.results)
-    _repeat_warnings(list(done.results.values()))
+    _repeat_warnings(done.results)
     if as_json:
         print(json.dumps({"points": points, "reused": done.reused, "output": str(output)}))
     else:
@@ -63,7 +64,7 @@ def sweep(
 
 def _repeat_warnings(results: "list[Result]") -> None:
     """Print each warning once. Those that differ only in their figures count as one."""
-    from ..sim.study.groups import group_by
+    from ..sim.study.axes import group_by
 
     warnings = (warning for result in results for warning in result.warnings)
     alike = group_by(warnings, lambda warning: re.sub(r"\d[\d,.]*", "", warning))
@@ -73,5 +74,5 @@ def _repeat_warnings(results: "list[Result]") -> None:
 
 
 def _split(text: str) -> list[str]:
-    """At commas, unless the whole is the name of a file."""
+    """Split a flag's value at commas, unless the whole of it is the name of a file."""
     return [text] if isfile(text) else [part.strip() for part in text.split(",")]

@@ -9,7 +9,7 @@ from typer import Exit, Option
 from .display import progress_bar
 
 if TYPE_CHECKING:
-    from ..sim.settings.config import Config
+    from ..sim.study.grid import Run
     from ..sim.study.sweep import Sweep
 
 Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="Folder for the results.")]
@@ -22,9 +22,7 @@ Dask = Annotated[
 ]
 
 
-def run_points(
-    configs: "list[Config]", output: Path, jobs: int | None, dask: str | None
-) -> "Sweep":
+def run_points(runs: "list[Run]", output: Path, jobs: int | None, dask: str | None) -> "Sweep":
     from ..sim.study.sweep import run_sweep
 
     with progress_bar("looking for stored results") as update:
@@ -35,7 +33,7 @@ def run_points(
                 print(f"{done} of {total} points", file=sys.stderr)
 
         try:
-            return run_sweep(configs, output, jobs=jobs, dask_address=dask, progress=show)
+            return run_sweep(runs, output, jobs=jobs, dask_address=dask, progress=show)
         except KeyboardInterrupt:
             print("interrupted; the same command finishes the rest", file=sys.stderr)
             raise Exit(130) from None

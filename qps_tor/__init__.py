@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .sim.result import Result
     from .sim.settings.config import Config
     from .sim.simulation import record, simulate
+    from .sim.study.notebook import Study, sweep
 
 __version__ = "1.2.0.dev0"
 __all__ = [
@@ -23,8 +24,10 @@ __all__ = [
     "Params",
     "Recording",
     "Result",
+    "Study",
     "record",
     "simulate",
+    "sweep",
 ]
 
 # Imported at first use, so that the command line and hardware users do not wait for Numba.
@@ -35,6 +38,8 @@ _HOMES = {
     "Recording": ".sim.recording",
     "record": ".sim.simulation",
     "simulate": ".sim.simulation",
+    "Study": ".sim.study.notebook",
+    "sweep": ".sim.study.notebook",
 }
 
 

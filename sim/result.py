@@ -90,6 +90,8 @@ class Result(Stored):
     schedule_digest: str
     traffic: str
     warnings: tuple[str, ...]
+    case: str | None = None
+    """In a sweep with cases, the name of this run's case."""
     config: Config
     version: str
     code_fingerprint: str

@@ -47,8 +47,10 @@ PARAMS = (
 )
 # A callable, the arguments that it takes in order, and those that it takes by name alone.
 CALLS = [
-    (qps_tor.simulate, "config", "flows_out progress on_warning"),
-    (qps_tor.record, "config", "flows_out progress on_warning"),
+    (qps_tor.simulate, "config", "scheduler flows matrix flows_out progress on_warning"),
+    (qps_tor.record, "config", "scheduler flows matrix keep_flows flows_out progress on_warning"),
+    (qps_tor.sweep, "config", "cases out jobs dask progress load"),
+    (qps_tor.Study.to_frame, "self", ""),
     (Config().with_changes, "", "load"),
     (Params, "", PARAMS),
     (Params.for_scheduler, "scheduler", "tors"),
@@ -64,6 +66,12 @@ def test_a_command_keeps_its_flags(name):
     options = get_command(app).commands[name].params
     flags = {flag for option in options for flag in (*option.opts, *option.secondary_opts)}
     assert set(FLAGS[name].split()) <= flags
+
+
+def test_the_package_keeps_its_names():
+    names = "CheckFailed Config InputError Params Recording Result Study record simulate sweep"
+    for name in names.split():
+        assert name in qps_tor.__all__ and getattr(qps_tor, name).__name__ == name
 
 
 def test_make_keeps_its_targets():

@@ -111,11 +111,11 @@ def test_a_sweep_on_dask_gives_the_same_results(straight, tmp_path):
 
 def test_a_failed_point_does_not_lose_the_others(tmp_path):
     (tmp_path / "crash.py").write_text("import os; os._exit(1)")
-    configs = expand(SMALL | {"scheduler": [tmp_path / "crash.py", "missing.py", "qps-tor"]})
+    runs = expand(SMALL | {"scheduler": [tmp_path / "crash.py", "missing.py", "qps-tor"]})
     with pytest.raises(CheckFailed, match=r"(?s)2 of 3 points failed.*died twice.*does not exist"):
-        run_sweep(configs, tmp_path, jobs=1)
+        run_sweep(runs, tmp_path, jobs=1)
     [result], missing = store.Store(tmp_path).results()
-    assert (result, missing) == (simulate(configs[2]), 2)
+    assert (result, missing) == (simulate(runs[2].config), 2)
 
 
 def test_other_settings_files_or_code_never_share_a_key(tmp_path, monkeypatch):
@@ -132,8 +132,8 @@ def test_other_settings_files_or_code_never_share_a_key(tmp_path, monkeypatch):
 
 
 def test_a_grid_has_every_combination_once():
-    configs = expand({"load": ["0.1:0.3:0.1", "30%"], "seed": "4:5", "tors": 8})
-    assert [(each.load, each.seed) for each in configs] == [
+    runs = expand({"load": ["0.1:0.3:0.1", "30%"], "seed": "4:5", "tors": 8})
+    assert [(run.config.load, run.config.seed) for run in runs] == [
         (load, seed) for load in (0.1, 0.2, 0.3) for seed in (4, 5)
     ]
     with pytest.raises(InputError, match="no values"):

@@ -15,7 +15,7 @@ from qps_tor import CheckFailed
 from qps_tor.sim.study import workers
 from qps_tor.sim.study.grid import expand
 from qps_tor.sim.study.point import Point
-from qps_tor.sim.study.store import Store, result_key
+from qps_tor.sim.study.store import Store
 from qps_tor.sim.study.sweep import run_sweep
 
 TINY = {"tors": 4, "planes": 2, "duration": "10us", "drain": "10us"}
@@ -114,17 +114,17 @@ def test_relative_paths_work_on_workers_with_another_folder(tmp_path, monkeypatc
     monkeypatch.chdir(theirs)
     with local_cluster(threads=1) as address:
         monkeypatch.chdir(ours)
-        configs = expand({"tors": 4, "planes": 2, "flows": "flows.csv"})
-        there = run_sweep(configs, Path("there"), dask_address=address)
-    assert there == run_sweep(configs, Path("here"))
-    assert there.results[configs[0]].config.flows == "flows.csv"
+        points = expand({"tors": 4, "planes": 2, "flows": "flows.csv"})
+        there = run_sweep(points, Path("there"), dask_address=address)
+    assert there == run_sweep(points, Path("here"))
+    assert there.results[0].config.flows == "flows.csv"
 
 
 def test_a_worker_without_the_sweeps_folder_looks_in_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("flows.csv").write_text("src,dst,bytes,start_ns\n0,1,500,0\n")
-    [config] = expand({"tors": 4, "planes": 2, "flows": "flows.csv"})
-    point = Point.of(result_key(config), config)._replace(folder=str(tmp_path / "elsewhere"))
+    [run] = expand({"tors": 4, "planes": 2, "flows": "flows.csv"})
+    point = Point.of(run.config, {})._replace(folder=str(tmp_path / "elsewhere"))
     found, lost = workers.run_locally([point, point._replace(input_files=["gone.csv"])], jobs=1)
     assert found.result_json and not found.error
     assert f"does not find {tmp_path / 'elsewhere' / 'gone.csv'}" in lost.error

@@ -11,7 +11,7 @@ from typing import Any
 
 from ...golden_model.errors import InputError
 from ..traffic.readers.text import UNDECODED, error_at, read_blocks
-from .repair import CONTROL_CHARACTER, Rewriter, snake_case
+from .repair import CONTROL_CHARACTER, SCHEDULERS_NAME, Rewriter, snake_case
 
 _MAX_CHARACTERS = 1_000_000
 
@@ -21,7 +21,7 @@ class Settings:
     path: Path
     values: dict[str, Any]
     after_semicolon: Mapping[str, str]
-    """By key, what follows ` ;` after a value without quotes. It was taken for a comment."""
+    """By full key, the text after ` ;` that followed a bare value and was taken for a comment."""
     warnings: tuple[str, ...]
     _lines: Mapping[str, int]
 
@@ -42,7 +42,7 @@ def read_settings(path: Path, path_keys: Collection[str] = ()) -> Settings:
     except (ValueError, RecursionError):
         values = _read_repaired(rewriter)
     else:
-        # tomllib does not tell the lines of the keys. A message can do without them.
+        # Only the rewriter finds the lines of the keys. If it fails, messages have no line.
         with suppress(InputError):
             list(rewriter.statements())
     if not values:
@@ -71,9 +71,23 @@ def _plain(key: str, value: Any, path_keys: Collection[str]) -> Any:
 
 def _read_repaired(rewriter: Rewriter) -> dict[str, Any]:
     try:
-        return tomllib.loads("".join(rewriter.statements()))
+        return _with_scheduler(tomllib.loads("".join(rewriter.statements())))
     except tomllib.TOMLDecodeError as error:
         cause, _, place = str(error).partition(" (at ")
         found = re.match(r"line (\d+)", place)
         line = int(found[1]) if found else rewriter.line
         raise error_at(rewriter.path, line, cause.lower()) from None
+
+
+def _with_scheduler(value: Any) -> Any:
+    """Give `scheduler` its value back. The keys of a table of that name become scheduler.KEY."""
+    if isinstance(value, list):
+        return list(map(_with_scheduler, value))
+    if not isinstance(value, dict):
+        return value
+    if SCHEDULERS_NAME in value and isinstance(value.get("scheduler"), dict):
+        value |= {f"scheduler.{key}": item for key, item in value.pop("scheduler").items()}
+    return {
+        key.replace(SCHEDULERS_NAME, "scheduler"): _with_scheduler(item)
+        for key, item in value.items()
+    }

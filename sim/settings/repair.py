@@ -4,6 +4,7 @@ import json
 import re
 import tomllib
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
@@ -31,6 +32,9 @@ _SEMICOLON_COMMENT = re.compile(r"[^\S\n];((?:(?![^\S\n]//)[^#\n])*)")
 _BARE_ITEM = re.compile(r"[^,\]}#\n]*")
 CONTROL_CHARACTER = re.compile(r"[\b\t\n\f\r]")
 """What TOML makes of a backslash and the first letter of a Windows folder, such as \\new."""
+SCHEDULERS_NAME = "scheduler="
+"""The key under which the value of `scheduler` is written. TOML would not let that key hold both
+a value and the table of `scheduler.patience = 4`."""
 
 
 def snake_case(key: str) -> str:
@@ -57,6 +61,8 @@ class Rewriter:
         self.position = 0
         self.line = 1
         self.lines: dict[str, int] = {}
+        """By full key. In an array of tables that has an index, as in case.0.name."""
+        self._array_lengths: Counter[str] = Counter()
         self.after_semicolon: dict[str, str] = {}
         self.warnings: list[str] = []
 
@@ -68,9 +74,9 @@ class Rewriter:
             yield "\n" * (self.line - written_lines)
             written_lines = self.line
             if header := self._take(_TABLE):
-                table = _key_parts(header[2])
-                self._begin_table(".".join(table), is_array=header[1] == "[[")
-                statement = header[1] + ".".join(map(_quoted, table)) + header[3]
+                parts = _key_parts(header[2])
+                table = self._begin_table(parts, is_array=header[1] == "[[")
+                statement = header[1] + ".".join(map(_quoted, parts)) + header[3]
             else:
                 statement = self._assignment(table, depth=0)
             if not self._take(_END_OF_STATEMENT):
@@ -78,10 +84,18 @@ class Rewriter:
             written_lines += statement.count("\n")
             yield statement
 
-    def _begin_table(self, name: str, *, is_array: bool) -> None:
-        if is_array:
-            self.lines = {k: line for k, line in self.lines.items() if not k.startswith(f"{name}.")}
-        self.lines.setdefault(name, self.line)
+    def _begin_table(self, parts: list[str], *, is_array: bool) -> list[str]:
+        """Returns the table's full key, with the index of each array of tables that it is in."""
+        table: list[str] = []
+        for count, part in enumerate(parts, start=1):
+            name = ".".join([*table, part])
+            if is_array and count == len(parts):
+                self.lines.setdefault(name, self.line)
+                self._array_lengths[name] += 1
+            length = self._array_lengths[name]
+            table += [part, str(length - 1)] if length else [part]
+        self.lines.setdefault(".".join(table), self.line)
+        return table
 
     def _assignment(self, table: list[str], depth: int) -> str:
         match = self._take(_ASSIGNMENT)
@@ -94,7 +108,10 @@ class Rewriter:
         if name in self.lines and not depth:
             raise self._error(f"{name} is already set on line {self.lines[name]}")
         self.lines[name] = self.line
-        return f"{'.'.join(map(_quoted, parts))} = {self._value(table + parts, depth)}"
+        value = self._value(table + parts, depth)
+        if parts[-1] == "scheduler" and not value.startswith("{"):
+            parts[-1] = SCHEDULERS_NAME
+        return f"{'.'.join(map(_quoted, parts))} = {value}"
 
     def _value(self, key: list[str], depth: int) -> str:
         if depth > _MAX_DEPTH:
@@ -119,11 +136,11 @@ class Rewriter:
         if depth and re.fullmatch(r"[\d.%]+(\s+[\d.]+%?)+", bare):
             raise self._error(f"commas are missing between the numbers {excerpt(bare)}")
         if comment := _SEMICOLON_COMMENT.match(self.text, self.position):
-            self.after_semicolon[key[-1]] = comment[1]
+            self.after_semicolon[".".join(key)] = comment[1]
         return _scalar(bare)
 
     def _string(self, key: str, written: str) -> str:
-        """A string keeps its meaning in TOML. Without one, it is taken as it was typed."""
+        """A string that is valid TOML keeps its meaning. Any other is taken as it was typed."""
         if written.startswith(('"""', "'''")):
             return written
         typed = written[1:-1]
@@ -148,9 +165,14 @@ class Rewriter:
             ended = self.position == len(self.text)
             if ended or (opening == "[" and re.match(r"[\w-]+\s*=", self._rest_of_line())):
                 raise error_at(self.path, first_line, f"the {opening} is not closed")
-            items.append(
-                self._value(key, depth) if opening == "[" else self._assignment(key, depth)
-            )
+            if opening == "{":
+                items.append(self._assignment(key, depth))
+            elif self.text.startswith("{", self.position):
+                table = [*key, str(len(items))]
+                self.lines[".".join(table)] = self.line
+                items.append(self._value(table, depth))
+            else:
+                items.append(self._value(key, depth))
             self._take(_BETWEEN_ITEMS)
             if not self._skip(",") and not self.text.startswith(closing, self.position):
                 cause = f"the {opening} is not closed, or a comma is missing"

@@ -13,7 +13,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
 
 from ...files import atomic_path, printable
-from .groups import Metric, estimate, group_by
+from .axes import group_by
+from .groups import Metric, estimate
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -25,7 +26,7 @@ STYLE: Any = {"text.parse_math": False, "font.size": 10, "pdf.fonttype": 42}
 
 
 class Layout(NamedTuple):
-    """How to place one observation, which is a `Result` or has its `backlog_grows`."""
+    """Where an observation goes. An observation is a `Result`, or anything with `backlog_grows`."""
 
     x_label: str
     x: Callable[[Any], float | str]
@@ -63,16 +64,16 @@ def _draw_line(axes: Axes, runs: list[Any], layout: Layout, metric: Metric, styl
 
 
 def label_logarithmic(axis: Axis, least: float, most: float, crowded: float = 200) -> None:
-    """In plain numbers; only the powers of ten if `most` is over `crowded` times `least`."""
+    """Label 1, 2, 5, 10 and so on, or only powers of ten if the span is over `crowded`."""
     axis.set_major_locator(LogLocator(subs=(1,) if most > crowded * least else (1, 2, 5)))
     axis.set_major_formatter(FuncFormatter(_plain_number))
     axis.set_minor_formatter(NullFormatter())
 
 
-def style_axes(axes: Axes, logarithmic: bool = False) -> None:
-    """The y axis turns logarithmic only where its values span enough."""
+def style_axes(axes: Axes, logarithmic: bool = False, least_span: float = 5) -> None:
+    """The y axis turns logarithmic only if its values span a factor of over `least_span`."""
     least, most = axes.dataLim.intervaly
-    if logarithmic and most > 5 * max(least, 0):
+    if logarithmic and most > least_span * max(least, 0):
         axes.set_yscale("log")
         label_logarithmic(axes.yaxis, least, most)
     axes.grid(alpha=0.25)
@@ -80,7 +81,12 @@ def style_axes(axes: Axes, logarithmic: bool = False) -> None:
 
 
 def save_figure(
-    stem: Path, observations: Sequence[Any], layout: Layout, metrics: Sequence[Metric]
+    stem: Path,
+    observations: Sequence[Any],
+    layout: Layout,
+    metrics: Sequence[Metric],
+    *,
+    is_log_log: bool = False,
 ) -> Path:
     """Write `stem`.png and `stem`.pdf, and return the first."""
     panels = group_by(observations, layout.panel)
@@ -97,7 +103,7 @@ def save_figure(
                 for name, series in group_by(runs, layout.series).items():
                     line = _draw_line(axes, series, layout, metric, styles[name])
                     lines[printable(name)] = line
-                style_axes(axes, metric.logarithmic)
+                style_axes(axes, metric.logarithmic, least_span=0 if is_log_log else 5)
                 if layout.x_is_size:
                     axes.set_xscale("log")
                     axes.xaxis.set_major_formatter(EngFormatter("B"))

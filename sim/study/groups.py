@@ -2,17 +2,13 @@
 
 import math
 import statistics
-from collections import defaultdict
 from collections.abc import Callable, Iterable
 from operator import attrgetter
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from ..result import Result
-from .grid import varying_keys
+from .axes import axis_keys, group_by, setting
 from .table import Table
-
-Item = TypeVar("Item")
-Key = TypeVar("Key")
 
 
 class Metric(NamedTuple):
@@ -50,13 +46,6 @@ class Estimate(NamedTuple):
     """Half the width of the 95% confidence interval (Student's t); 0 for a single value."""
 
 
-def group_by(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
-    groups = defaultdict(list)
-    for item in items:
-        groups[key(item)].append(item)
-    return groups
-
-
 def estimate(values: Iterable[float | None]) -> Estimate:
     known = [value for value in values if value is not None]
     if len(known) < 2:
@@ -68,7 +57,7 @@ def estimate(values: Iterable[float | None]) -> Estimate:
 
 
 def swept_keys(results: list[Result]) -> list[str]:
-    return [key for key in varying_keys([result.config for result in results]) if key != "seed"]
+    return [key for key in axis_keys(results) if key != "seed"]
 
 
 def has_jobs(results: list[Result]) -> bool:
@@ -89,7 +78,7 @@ def summary_table(results: list[Result]) -> Table:
         metrics = [JOB_TIME, JOB_BOUND, OVER_BOUND, MEAN_FCT, GOODPUT, P99_FCT]
     if any(result.unfinished_flows for result in results):
         metrics.append(UNFINISHED)
-    groups = group_by(results, lambda result: tuple(getattr(result.config, key) for key in keys))
+    groups = group_by(results, lambda result: tuple(setting(result, key) for key in keys))
     header = [*keys, "seeds", *(metric.label for metric in metrics)]
     rows = [
         [*map(str, values), str(len(runs)), *(cell(metric, runs) for metric in metrics)]

@@ -15,7 +15,7 @@ from .table import Table
 
 
 class Chart(NamedTuple):
-    """A drawing in SVG. It shares its row, unless it has another form for narrow screens."""
+    """A drawing in SVG. One that has a form for narrow screens takes a whole row of the page."""
 
     description: str
     svg: bytes
@@ -46,11 +46,11 @@ class Section(NamedTuple):
     shares: Sequence[Share] = ()
     command: str = ""
     settings: Sequence[tuple[str, str, bool]] = ()
-    """Each one's name, its value, and whether that stands out."""
+    """Each setting's name, its value, and whether it is shown in bold."""
 
 
 def settings_list(config: Config, without: Collection[str] = ()) -> list[tuple[str, str, bool]]:
-    """Those that differ from the defaults come first, and stand out."""
+    """The settings for a page. Those that differ from the defaults come first, and stand out."""
     changed, values = changed_settings(config), config.model_dump(exclude_none=True)
     keys = [key for key in changed | values if key not in without]
     return [(key, spell(key, values[key]), key in changed) for key in keys]

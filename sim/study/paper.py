@@ -11,7 +11,7 @@ from .figures import Layout, save_figure
 from .groups import GOODPUT, MEAN_FCT, MICE_MEAN_FCT, MICE_P99_FCT, P99_FCT, cell
 from .page import Section, provenance, write_page
 from .plan import ABLATIONS, LOADS, PUBLISHED_TOPOLOGIES, SERIES, WORKLOADS, Runs
-from .report import size_figure
+from .report import SIZE_FIGURE_TEXT, size_figure
 from .table import Table, sizes_csv
 
 _SIZE_FIGURE_LOAD = 0.7
@@ -52,8 +52,7 @@ def _figure_sections(grid: list[Result], folder: Path) -> list[Section]:
         ),
         Section(
             "By flow size",
-            f"At load {_SIZE_FIGURE_LOAD}. Slowdown is FCT over the time that all of a ToR's "
-            "ports would need.",
+            f"At load {_SIZE_FIGURE_LOAD}. {SIZE_FIGURE_TEXT}",
             size_figure(folder / "by_size", at_one_load, _LAYOUT),
         ),
     ]

@@ -1,6 +1,7 @@
 """One point of a sweep: what a worker is asked, what it answers, and its main loop."""
 
 import os
+import pickle
 import sys
 import threading
 from multiprocessing.connection import Connection
@@ -11,21 +12,25 @@ from typing import Any, NamedTuple, Self
 
 from ...golden_model.errors import CheckFailed, InputError
 from ..settings.config import Config
+from .parcel import Parcel
 from .store import result_key
 
 
 class Point(NamedTuple):
-    """Plain values, like `Outcome`'s, so that they can cross to any process."""
+    """A point and its `Outcome` hold only plain values, so that they can cross to any process."""
 
     key: str
     settings: dict[str, Any]
     folder: str
     """Where the sweep was started, and so where relative paths start."""
     input_files: list[str]
+    parcels: dict[str, Parcel]
+    """The user's objects, by the argument of `simulate` that takes each."""
 
     @classmethod
-    def of(cls, key: str, config: Config) -> Self:
-        return cls(key, config.model_dump(), str(Path.cwd()), list(map(str, config.input_files())))
+    def of(cls, config: Config, parcels: dict[str, Parcel]) -> Self:
+        key, files = result_key(config, parcels.values()), list(map(str, config.input_files()))
+        return cls(key, config.model_dump(), str(Path.cwd()), files, parcels)
 
 
 class Outcome(NamedTuple):
@@ -64,8 +69,9 @@ def _run(point: Point, own_folder: str) -> Outcome:
     try:
         _enter_folder_with_inputs(point, own_folder)
         config = Config(**point.settings)
-        result = simulate(config)
-        if result_key(config) != point.key:
+        objects = {name: pickle.loads(parcel.pickled) for name, parcel in point.parcels.items()}
+        result = simulate(config, **objects)
+        if result_key(config, point.parcels.values()) != point.key:
             raise InputError("the worker's code or input files differ from those of the sweep")
         return Outcome(point.key, result.model_dump_json())
     except (InputError, CheckFailed) as error:

@@ -11,7 +11,7 @@ _FLAGS = (*PATH_KEYS, "job", "load", "duration", "seed", "tors", "planes", "topo
 
 def changed_settings(config: Config) -> dict[str, Any]:
     defaults = Config(job=config.job).model_dump() | {"job": None}
-    return {key: value for key, value in config.model_dump().items() if value != defaults[key]}
+    return {key: value for key, value in config.model_dump().items() if value != defaults.get(key)}
 
 
 def spell(key: str, value: Any) -> str:
@@ -21,7 +21,7 @@ def spell(key: str, value: Any) -> str:
 
 
 def repeat_command(config: Config) -> str:
-    """For a POSIX shell, in the folder of the run."""
+    """The command for a POSIX shell, to be given in the folder of the run."""
     words = ["qps-tor", "run"]
     for key, value in ({"scheduler": config.scheduler} | changed_settings(config)).items():
         text = spell(key, value)
@@ -30,7 +30,7 @@ def repeat_command(config: Config) -> str:
 
 
 def _quote(word: str) -> str:
-    """A character that a page cannot show would not survive being copied from it."""
+    """Quote for a shell, with escapes for the characters that could not be copied from a page."""
     if word.isprintable():
         return shlex.quote(word)
     plain = set(range(ord(" "), ord("~"))) - set(b"\\'")

@@ -1,5 +1,6 @@
 """The page of one run."""
 
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,8 @@ from .table import Table
 
 _MOST_ROWS = 30
 _USE_COLOURS = charts.BLUE, charts.SKY, charts.GREEN, charts.RED, charts.ORANGE, charts.PINK
+_FAILED_PORTS = "failed ports"
+_OWN_COLOURS = {_FAILED_PORTS: "#000000", "left over by the timing": charts.GREY}
 
 
 def write_run_page(path: Path, run: Recording) -> None:
@@ -29,7 +32,7 @@ def write_run_page(path: Path, run: Recording) -> None:
 
 
 def _scaled(value: float | None, units: tuple[str, ...]) -> str:
-    """To three digits, in the largest of `units` that fits; each is 1,000 of the one before."""
+    """`value` to three digits, in the largest of `units` that fits. They rise by 1,000 each."""
     if value is None:
         return "–"
     power = sum(value >= 0.9995 * 1000**power for power in range(1, len(units)))
@@ -143,15 +146,18 @@ def _capacity(run: Recording) -> Section:
     title, parts = "Where the capacity went", run.capacity_bytes
     if not (whole_bytes := sum(parts.values())):
         return Section(title, "No epoch was measured.")
-    colours = [*_USE_COLOURS[: len(parts) - 1], charts.GREY]
+    colours = cycle(_USE_COLOURS)
     shares = [
-        Share(use, size_bytes / whole_bytes, _size(size_bytes), colour)
-        for (use, size_bytes), colour in zip(parts.items(), colours, strict=True)
+        Share(use, part / whole_bytes, _size(part), _OWN_COLOURS.get(use) or next(colours))
+        for use, part in parts.items()
+        if part or use != _FAILED_PORTS
     ]
     text = (
         f"All ports could have sent {_size(whole_bytes)} in the measured epochs. "
         "Headers include the control messages."
     )
+    if parts.get(_FAILED_PORTS):
+        text += " Failed ports stand for what those could have sent while they were down."
     return Section(title, text, shares=shares)
 
 

@@ -1,6 +1,7 @@
 """A sweep's folder: one file per result, named after all that the result depends on."""
 
 import json
+from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from ...golden_model.errors import InputError
 from ..fingerprint import hardware_fingerprint, model_fingerprint
 from ..result import FORMAT_VERSION, Result
 from ..settings.config import Config
+from .parcel import Parcel
 
 
 @lru_cache
@@ -17,16 +19,24 @@ def _content_hash(path: Path, _modified_ns: int, _size_bytes: int) -> str:
     return file_checksum(path)
 
 
-def result_key(config: Config) -> str:
-    """A hash of the settings, the files that they name, and the code."""
+def result_key(config: Config, parcels: Iterable[Parcel] = ()) -> str:
+    """A hash of the settings, the files that they name, the user's objects, and the code."""
     files = [(path.resolve(), path.stat()) for path in config.input_files()]
     contents = [_content_hash(path, stat.st_mtime_ns, stat.st_size) for path, stat in files]
+    contents += [parcel.hash for parcel in parcels]
     hardware = hardware_fingerprint() if config.backend == "rtl" else ""
     return fingerprint(config.model_dump_json(), model_fingerprint(), hardware, *contents)
 
 
+def in_case(result: Result, case: str | None) -> Result:
+    return result.model_copy(update={"case": case})
+
+
 class Store:
-    """`sweep.json` lists the latest sweep's points. Those of earlier ones stay in `points/`."""
+    """`sweep.json` lists the latest sweep's points. Those of earlier ones stay in `points/`.
+
+    The name of each point's case is in that list alone, so a renamed case keeps its results.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -35,10 +45,11 @@ class Store:
     def _path(self, key: str) -> Path:
         return self.folder / "points" / f"{key}.json"
 
-    def begin(self, keys: list[str]) -> None:
+    def begin(self, keys: list[str], cases: list[str | None]) -> None:
         prepare_folder(self.folder)
         prepare_folder(self.folder / "points")
-        write_text(self._index, json.dumps({"format_version": FORMAT_VERSION, "points": keys}))
+        index = {"format_version": FORMAT_VERSION, "points": keys, "cases": cases}
+        write_text(self._index, json.dumps(index))
 
     def save(self, key: str, result: Result) -> None:
         result.save(self._path(key))
@@ -56,11 +67,12 @@ class Store:
             index = json.loads(self._index.read_bytes())
             is_newer = index["format_version"] > FORMAT_VERSION
             paths = [self._path(key) for key in index["points"]]
+            points = list(zip(paths, index.get("cases", [None] * len(paths)), strict=True))
         except (FileNotFoundError, NotADirectoryError):
             raise InputError(f"{self.folder} holds no sweep; make one with qps-tor sweep") from None
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{self._index} is damaged; repeat the sweep's command") from None
         if is_newer:
             raise InputError(f"{self._index} has a newer format; upgrade QPS-ToR to open it")
-        results = [Result.load(path) for path in paths if path.exists()]
+        results = [in_case(Result.load(path), case) for path, case in points if path.exists()]
         return results, len(paths) - len(results)

@@ -1,7 +1,7 @@
-"""Runs what a folder does not hold yet of a list of configurations."""
+"""Runs the points of a sweep, except those that its folder already holds."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
@@ -9,11 +9,12 @@ from typing import NamedTuple
 from ...files import write_text
 from ...golden_model.errors import CheckFailed, InputError
 from ..result import Result
-from ..settings.config import Config
+from .axes import axis_keys, setting
 from .cluster import run_on_dask
-from .grid import describe, varying_keys
+from .grid import Run
+from .parcel import Parcel
 from .point import Outcome, Point
-from .store import Store, result_key
+from .store import Store, in_case
 from .table import results_csv
 from .workers import run_locally
 
@@ -21,28 +22,33 @@ _FAILURES_SHOWN = 10
 
 
 class Sweep(NamedTuple):
-    results: dict[Config, Result]
-    """In the order of the configurations."""
+    results: list[Result]
+    """In the order of the runs."""
     reused: int
 
 
 def run_sweep(
-    configs: list[Config],
-    folder: Path,
+    runs: list[Run],
+    folder: Path | None,
     *,
     jobs: int | None = None,
     dask_address: str | None = None,
-    progress: Callable[[int, int], None] = lambda done, total: None,
+    progress: Callable[[int, int], None] | None = None,
 ) -> Sweep:
     """Store each result as it comes. If points fail, raise only when all others are stored."""
-    points = {result_key(config): config for config in configs}
-    store = Store(folder)
-    store.begin(list(points))
-    found = {key: result for key in points if (result := store.find(key))}
-    reused = len(found)
-    missing = [Point.of(key, config) for key, config in points.items() if key not in found]
-    failures: list[Outcome] = []
-    progress(reused, len(points))
+    every_point = list(_points(runs))
+    keys = [point.key for point in every_point]
+    # Cases with the same settings share a point.
+    points = dict(zip(keys, every_point, strict=True))
+    store = Store(folder) if folder else None
+    if store:
+        store.begin(keys, [run.case for run in runs])
+    found = {key: result for key in points if store and (result := store.find(key))}
+    reused = sum(key in found for key in keys)
+    missing = [point for key, point in points.items() if key not in found]
+    failures: dict[str, Outcome] = {}
+    progress = progress or (lambda done, total: None)
+    progress(len(found), len(points))
     with closing(
         run_on_dask(missing, dask_address)
         if dask_address and missing
@@ -50,25 +56,39 @@ def run_sweep(
     ) as outcomes:
         for outcome in outcomes:
             if outcome.error:
-                failures.append(outcome)
+                failures[outcome.key] = outcome
             else:
                 found[outcome.key] = Result.model_validate(json.loads(outcome.result_json))
-                store.save(outcome.key, found[outcome.key])
+                if store:
+                    store.save(outcome.key, found[outcome.key])
             progress(len(found) + len(failures), len(points))
-    results = {config: found[key] for key, config in points.items() if key in found}
-    if results:
-        write_text(folder / "results.csv", results_csv(list(results.values())))
+    keyed_runs = list(zip(keys, runs, strict=True))
+    results = [in_case(found[key], run.case) for key, run in keyed_runs if key in found]
+    if results and folder:
+        write_text(folder / "results.csv", results_csv(results))
     if failures:
-        raise _failure(failures, points, folder)
+        failed = [(run, failures[key]) for key, run in keyed_runs if key in failures]
+        raise _failure(failed, runs, folder)
     return Sweep(results, reused)
 
 
-def _failure(failures: list[Outcome], points: dict[str, Config], folder: Path) -> Exception:
-    keys = varying_keys(list(points.values()))
-    lines = [
-        f"{len(failures)} of {len(points)} points failed; the others are stored in {folder}, "
-        "and the same command runs only what is missing",
-        *(f"  {describe(points[each.key], keys)}: {each.error}" for each in failures),
-    ]
-    kind = InputError if all(each.is_bad_input for each in failures) else CheckFailed
-    return kind("\n".join(lines[: 1 + _FAILURES_SHOWN]))
+def _points(runs: list[Run]) -> Iterator[Point]:
+    """An object that many runs share is packed once."""
+    packed: dict[int, Parcel] = {}
+    for run in runs:
+        given = {name: each for name, each in run.objects._asdict().items() if each is not None}
+        for name, each in given.items():
+            if id(each) not in packed:
+                packed[id(each)] = Parcel.of(name, each)
+        yield Point.of(run.config, {name: packed[id(each)] for name, each in given.items()})
+
+
+def _failure(failed: list[tuple[Run, Outcome]], runs: list[Run], folder: Path | None) -> Exception:
+    keys = axis_keys(runs)
+    others = f"the others are stored in {folder}, and the same command runs only what is missing"
+    lines = [f"{len(failed)} of {len(runs)} points failed" + f"; {others}" * bool(folder)]
+    for run, outcome in failed[:_FAILURES_SHOWN]:
+        name = " ".join(f"{key}={setting(run, key)}" for key in keys) or "the run"
+        lines.append(f"  {name}: {outcome.error}")
+    kind = InputError if all(outcome.is_bad_input for _, outcome in failed) else CheckFailed
+    return kind("\n".join(lines))

@@ -2,13 +2,16 @@
 
 import csv
 import io
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ..result import Result
-from ..settings.config import TIME_KEYS, Config
+from ..settings.cases import CASE
+from ..settings.config import TIME_KEYS
 from ..settings.units import parse_time_ps
+from .axes import setting, setting_keys
 
-_NOT_COLUMNS = {"by_size", "counters", "config", "job_parts", "warnings", "link_changes"}
+_NOT_COLUMNS = {CASE, "by_size", "counters", "config", "job_parts", "warnings", "link_changes"}
 _RATIOS = {"load", "offered_load", "goodput"}
 
 
@@ -17,7 +20,7 @@ class Table(NamedTuple):
     rows: list[list[str]]
 
     def markdown(self) -> str:
-        """Padded, so that it also reads well on a terminal."""
+        """The table in Markdown, padded so that it also reads well on a terminal."""
         lines = [[cell.replace("|", r"\|") for cell in row] for row in (self.header, *self.rows)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         lines.insert(1, ["-" * width for width in widths])
@@ -25,7 +28,7 @@ class Table(NamedTuple):
 
 
 def _as_text(value: Any) -> Any:
-    """A spreadsheet would run a name such as =cmd() as a formula."""
+    """Put a quote before a name such as =cmd(), which a spreadsheet would run as a formula."""
     is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if is_formula else value
 
@@ -42,11 +45,14 @@ def _with_units(values: dict[str, Any]) -> dict[str, Any]:
     return row
 
 
-def _settings(config: Config) -> dict[str, Any]:
-    settings = _with_units(config.model_dump())
-    # "flows" is the name of a figure too.
-    settings["flow_file"] = settings.pop("flows")
-    return settings
+def _settings(results: list[Result]) -> Iterator[tuple[Result, dict[str, Any]]]:
+    """Each result with the columns of its settings."""
+    keys = [CASE] * any(result.case for result in results) + setting_keys(results)
+    for result in results:
+        settings = _with_units({key: setting(result, key) for key in keys})
+        # "flows" is the name of a figure too.
+        settings["flow_file"] = settings.pop("flows")
+        yield result, settings
 
 
 def to_csv(rows: list[dict[str, Any]]) -> str:
@@ -57,20 +63,20 @@ def to_csv(rows: list[dict[str, Any]]) -> str:
     return text.getvalue()
 
 
-def results_csv(results: list[Result]) -> str:
+def result_rows(results: list[Result]) -> list[dict[str, Any]]:
     """One row per run."""
-    return to_csv(
-        [
-            _settings(result.config)
-            | _with_units(result.model_dump(exclude=_NOT_COLUMNS))
-            | result.counters
-            for result in results
-        ]
-    )
+    return [
+        settings | _with_units(result.model_dump(exclude=_NOT_COLUMNS)) | result.counters
+        for result, settings in _settings(results)
+    ]
+
+
+def results_csv(results: list[Result]) -> str:
+    return to_csv(result_rows(results))
 
 
 def sizes_csv(results: list[Result]) -> str:
     """One row per run and size class."""
     return to_csv(
-        [_settings(each.config) | size.model_dump() for each in results for size in each.by_size]
+        [row | size.model_dump() for result, row in _settings(results) for size in result.by_size]
     )
