@@ -10,12 +10,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from browser import CHROMIUM, look_at
+from matplotlib.figure import Figure
 from runs import SMALL
 
 from qps_tor import Config, extras, record, simulate
 from qps_tor.sim import simulation
 from qps_tor.sim.recording import Activities
-from qps_tor.sim.study import figures
+from qps_tor.sim.study import figures, run_charts
 from qps_tor.sim.study.groups import MEAN_FCT, summary_table
 from qps_tor.sim.study.repeat import repeat_command
 from qps_tor.sim.study.run_charts import busy_shares
@@ -161,3 +162,24 @@ def test_a_sweep_flags_a_growing_backlog_in_its_table_and_its_figures(tmp_path, 
     [hollow] = [line for line in drawn[0].axes[0].lines if line.get_markerfacecolor() == "white"]
     assert hollow.get_xydata().tolist() == [[2, results[1].fct_mean_us]]
     assert "grows" in drawn[0].legends[0].get_texts()[0].get_text()
+
+
+@pytest.mark.parametrize(("tors", "most_bytes"), [(2, 50), (128, 2e8), (1024, 1e9)])
+def test_the_heat_maps_labels_are_within_its_picture(tors, most_bytes, monkeypatch):
+    saved, save = [], Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda *a, **k: (saved.append(a[0]), save(*a, **k)))
+    run_charts.heat_map(np.random.default_rng(1).random((tors, tors)) * most_bytes)
+    drawn, picture = saved[0].get_tightbbox(), saved[0].bbox_inches
+    assert picture.contains(*drawn.min) and picture.contains(*drawn.max)
+
+
+def test_failed_ports_have_a_row_and_a_colour_only_when_there_are_some(tmp_path):
+    run, page = record(Config(**SMALL)), tmp_path / "run.html"
+    for failed_bytes in (0, 10**6):
+        parts = run.capacity_bytes | {"failed ports": failed_bytes}
+        write_run_page(page, dataclasses.replace(run, capacity_bytes=parts))
+        colours = dict(re.findall(r'title="([^"]*)" style=".*: (#\w+)', page.read_text()))
+        assert (
+            ("failed ports" in colours) == ("lost while" in page.read_text()) == bool(failed_bytes)
+        )
+        assert len(set(colours.values())) == len(colours) >= 7

@@ -25,7 +25,7 @@ from .report import size_name
 BLUE, RED, GREEN, PINK, ORANGE, SKY, _ = COLOURS
 GREY = "#8c8c8c"
 MOST_CELLS = 256
-"""A picture has at most so many rows of ToRs or ranks, so that each is a pixel at least."""
+"""The most rows of ToRs or ranks in a picture, so that each row gets at least one pixel."""
 _JOB_COLUMNS = 800
 _CURVE_POINTS = 400
 _WIDE_INCHES, _HALF_INCHES, _NARROW_INCHES = 11.5, 5.2, 4.4
@@ -64,7 +64,7 @@ def _steps(axes: Axes, edges: Floats, values: Floats, shade: float = 0, **style:
 
 
 def _time_axis(axes: Axes, end_us: float) -> None:
-    """The data stay in µs."""
+    """Label the x axis in the unit that suits `end_us`. The data stay in µs."""
     unit, scale = ("s", 1e6) if end_us > 3e6 else ("ms", 1e3) if end_us > 3e3 else ("µs", 1)
     axes.xaxis.set_major_formatter(lambda time_us, _: f"{time_us / scale:,g}")
     axes.set(xlim=(0, end_us), xlabel=f"Time ({unit})")
@@ -187,6 +187,8 @@ def heat_map(pair_bytes: Floats) -> Chart:
             np.ma.masked_equal(cells, 0),
             "YlGnBu",
             LogNorm(least, most),
+            # With a fixed aspect, the layout can push the label of the y axis off the figure.
+            aspect="auto",
             interpolation="none",
             extent=(-0.5, end, end, -0.5),
         )
@@ -217,10 +219,10 @@ def by_tor(pair_bytes: Floats) -> Chart:
 
 
 def busy_shares(rank: Ints, start: Floats, end: Floats, ranks: int, columns: int) -> Floats:
-    """[row, column] The share of the time in which its ranks are busy. Times count columns."""
+    """The share of each [row, column] in which the row's ranks are busy. Times are in columns."""
     order = np.lexsort((start, rank))
     rank, offset = rank[order], rank[order] * (columns + 1.0)
-    # What overlaps within a rank counts once: each starts when those before it have ended.
+    # So that overlaps count once, an activity starts only when the rank's earlier ones have ended.
     reached = np.maximum.accumulate(end[order] + offset)
     start = np.maximum(start[order], np.concatenate([[0], reached[:-1]]) - offset)
     size, width = cell_size(ranks), columns + 2

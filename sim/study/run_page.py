@@ -157,7 +157,7 @@ def _capacity(run: Recording) -> Section:
         "Headers include the control messages."
     )
     if parts.get(_FAILED_PORTS):
-        text += " Failed ports stand for what those could have sent while they were down."
+        text += " The row of failed ports is the capacity that was lost while they were down."
     return Section(title, text, shares=shares)
 
 
