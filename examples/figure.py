@@ -11,6 +11,6 @@ study = sweep(
     seed=range(1, 3),
 )
 fct_us = study.to_frame().pivot_table("fct_mean_us", "load_of_capacity", "scheduler")
-fct_us.plot(marker="o", logy=True, xlabel="Load", ylabel="Mean FCT (µs)")
+fct_us.plot(marker="o", xlabel="Load", ylabel="Mean FCT (µs)")
 plt.savefig("figure.png")
 print(fct_us.round(1))

@@ -13,7 +13,7 @@ from qps_tor.sim.study.page import settings_list
 from qps_tor.sim.study.repeat import repeat_command
 from qps_tor.sim.study.store import Store
 
-ODD_NAME = "=1+1 <script> $x_^$ | é"
+ODD_NAME = "=1+1 <script> $x_^$ |\N{NO-BREAK SPACE}é"
 CASES = f"""tors = 6
 planes = 2
 duration = "200us"
@@ -103,6 +103,7 @@ def test_two_cases_with_the_same_settings_are_both_shown(call):
         ('name = "fast"', "", 7, "this case has no name"),
         (ODD_NAME, "fast", 13, "an earlier case is named 'fast' too"),
         ('"fast"', "1.10", 8, "a name must be one line of text"),
+        ('"fast"', r'"a\nb"', 8, "a name must be one line of text"),
         ('"fast"', '" "', 8, "a name must be one line of text"),
         ('guard = "5ns"', "load = 0.5", 9, "case 'fast': load is also swept"),
         ('guard = "5ns"', "seed = 2", 9, "case 'fast': seed is also swept, or set by a flag"),
@@ -214,3 +215,10 @@ def test_slowdown_by_size_has_all_schedulers_on_logarithmic_axes(call, figures):
             # The first class ends at 1 kB, and the middle of its decade is 1000 / sqrt(10).
             assert list(line.get_xdata()[:2]) == pytest.approx([316.2, 3162], rel=1e-3)
             assert list(line.get_ydata()[:2]) == [getattr(size, key) for size in result.by_size[:2]]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_sweep_without_flows_is_still_drawn(call):
+    call("sweep", "--load=1e-9", *TINY, "-o", "out")
+    assert call("report", "out")[0] == 0
+    assert Path("out/by_size.png").read_bytes().startswith(b"\x89PNG")

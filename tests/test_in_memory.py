@@ -95,7 +95,7 @@ def test_timestamps_count_from_the_earliest(zone):
         (FRAME.rename(columns={"dst": "dts"}), "did you mean 'dst'"),
         (FRAME[[*NAMES, "src"]], "two columns are named 'src'"),
         (FRAME[:0], "no flows"),
-        (ROWS, "takes a table with the columns src, dst, bytes, start_ns.*not a list"),
+        (ROWS, "takes a table with the columns src, dst, bytes, start_ns.*not this list"),
         ("flows.csv", r"give Config\(flows='flows.csv'\)"),
     ],
 )

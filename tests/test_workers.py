@@ -11,7 +11,7 @@ import dask
 import pytest
 from distributed import LocalCluster
 
-from qps_tor import CheckFailed
+from qps_tor import CheckFailed, Config, simulate, sweep
 from qps_tor.sim.study import workers
 from qps_tor.sim.study.grid import expand
 from qps_tor.sim.study.point import Point
@@ -118,6 +118,20 @@ def test_relative_paths_work_on_workers_with_another_folder(tmp_path, monkeypatc
         there = run_sweep(points, Path("there"), dask_address=address)
     assert there == run_sweep(points, Path("here"))
     assert there.results[0].config.flows == "flows.csv"
+
+
+def test_a_class_and_a_table_are_sent_to_dasks_workers():
+    class Swap:
+        def __init__(self, params, seed):
+            pass
+
+        def match(self, epoch, voq_bytes):
+            return [[1], [0]]
+
+    config = Config(tors=2, planes=1)
+    given = {"scheduler": Swap, "flows": {"src": [0], "dst": [1], "bytes": [10**5], "t_ns": [0]}}
+    with local_cluster(threads=1) as address:
+        assert sweep(config, dask=address, **given).results == [simulate(config, **given)]
 
 
 def test_a_worker_without_the_sweeps_folder_looks_in_its_own(tmp_path, monkeypatch):

@@ -73,7 +73,7 @@ def label_logarithmic(axis: Axis, least: float, most: float, crowded: float = 20
 def style_axes(axes: Axes, logarithmic: bool = False, least_span: float = 5) -> None:
     """The y axis turns logarithmic only if its values span a factor of over `least_span`."""
     least, most = axes.dataLim.intervaly
-    if logarithmic and most > least_span * max(least, 0):
+    if logarithmic and most > 0 and most > least_span * max(least, 0):
         axes.set_yscale("log")
         label_logarithmic(axes.yaxis, least, most)
     axes.grid(alpha=0.25)

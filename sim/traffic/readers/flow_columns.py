@@ -44,7 +44,7 @@ def read(file: FlowFile) -> Iterator[Records]:
         if keys is None:
             raise InputError(
                 f"flows= takes a table with the columns {', '.join(COLUMNS)}, such as a dict of "
-                f"arrays or a DataFrame, not a {type(file.table).__name__}"
+                f"arrays or a DataFrame, not this {type(file.table).__name__}"
             )
         header = read_header(list(map(str, keys)))
         columns = {str(keys[at]): _column(file.table, keys[at]) for at in header.places}
