@@ -21,7 +21,9 @@ class Job(NamedTuple):
     flows: str | Callable[[Path], None] = ""
     """The file's rows, or the `run` or the function that writes it."""
     is_raced: bool = False
-    """By default."""
+    """Whether a race has this job by default."""
+    threads: int | None = None
+    """By default a run uses as many as it can."""
 
 
 _ROTORNET = "run --scheduler rotornet"
@@ -31,6 +33,10 @@ JOBS = {
     "hadoop": Job("Hadoop, load 0.7", "run", is_raced=True),
     "informed": Job("The same, informed", "run --scheduler qps-tor-informed", is_raced=True),
     "google": Job("Google, load 0.7", "run --workload google", is_raced=True),
+    "hadoop-1": Job("Hadoop, load 0.7, one thread", "run", is_raced=True, threads=1),
+    "google-1": Job(
+        "Google, load 0.7, one thread", "run --workload google", is_raced=True, threads=1
+    ),
     "page": Job("Hadoop, load 0.7, with its page", "run --report {output}.html"),
     "half": Job("Hadoop, load 0.5", "run --load 0.5"),
     "long": Job("The same for 300 ms", "run --load 0.5 --duration 300ms"),
@@ -73,7 +79,7 @@ class Measurement(NamedTuple):
     wall_s: float
     cpu_s: float
     peak_mb: float
-    """Of the largest process."""
+    """The peak memory of the largest process."""
     digest: str | None
 
 
@@ -102,8 +108,11 @@ class Program(NamedTuple):
 
 
 def best_of(job: Job, programs: list[Program], repeats: int, folder: Path) -> list[Measurement]:
-    """[program] Its quickest run. They run in turn, so that a busy spell hits all alike."""
+    """The quickest run of each program. They take turns, so that a busy spell hits all alike."""
     flows = folder / "flows.csv"
+    if job.threads:
+        limit = {"QPS_TOR_THREADS": str(job.threads)}
+        programs = [each._replace(variables={**each.variables, **limit}) for each in programs]
     if callable(job.flows):
         job.flows(flows)
     elif job.flows.startswith("run"):

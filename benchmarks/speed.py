@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from jobs import JOBS, Measurement, Program, best_of
 from revisions import install, tree_of
 
-_RACE_REPEATS = 3
+_RACE_REPEATS = 5
 
 
 def _options() -> argparse.Namespace:
@@ -37,7 +37,7 @@ def _options() -> argparse.Namespace:
 
 
 def figures(best: list[Measurement]) -> dict[str, str]:
-    """By column. In a race the rival comes first."""
+    """The table's row, by column. In a race the rival comes first."""
     row = {
         "Wall (s)": " → ".join(f"{each.wall_s:.2f}" for each in best),
         "CPU (s)": " → ".join(f"{each.cpu_s:.2f}" for each in best),

@@ -199,7 +199,7 @@ def test_a_built_in_scheduler_warns_of_a_users_setting():
 
 def test_a_class_cannot_be_run_from_its_stored_name_alone():
     stored = simulate(Config(**TINY), scheduler=GoldenTor).config
-    with pytest.raises(InputError, match="give it, as in scheduler=GoldenTor"):
+    with pytest.raises(InputError, match="was given scheduler=; give it too"):
         simulate(stored)
 
 

@@ -77,12 +77,19 @@ class UsersCode:
             defaults = {}
         if not isinstance(defaults, Mapping):
             raise InputError(f"{self.place('settings')}: settings must be a dict of defaults")
-        for name in sorted(given.keys() - defaults.keys()):
-            known = [f"scheduler.{each}" for each in defaults]
-            cause = str(unknown_name("setting", f"scheduler.{name}", known))
-            cause = cause if known else f"scheduler.{name} is given, but the class has no settings"
-            raise InputError(f"{self.place('settings')}: {cause}")
-        return {**defaults, **{name: _like(name, defaults[name], given[name]) for name in given}}
+        # Flags and files spell every setting in lower case.
+        declared, values = {str(name).lower(): name for name in defaults}, dict(defaults)
+        for key, value in given.items():
+            if key.lower() not in declared:
+                known = [f"scheduler.{name}" for name in declared]
+                cause = str(unknown_name("setting", f"scheduler.{key}", known))
+                cause = (
+                    cause if known else f"scheduler.{key} is given, but the class has no settings"
+                )
+                raise InputError(f"{self.place('settings')}: {cause}")
+            name = declared[key.lower()]
+            values[name] = _like(name, defaults[name], value)
+        return values
 
     def _takes(self, settings: Any) -> bool:
         try:

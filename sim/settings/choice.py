@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 from ...golden_model.declaration import Scheduler
-from ...golden_model.errors import InputError
 from ...golden_model.network import Network
 from ...golden_model.registry import SCHEDULERS, find_scheduler
-from .config import CLASS_PREFIX, Config
+from .config import Config
 
 
 class Choice(NamedTuple):
@@ -18,9 +17,6 @@ def choose_scheduler(config: Config, users_class: type | None = None) -> Choice:
     """This runs a user's file, which a `Config` never does: a stored result must open without."""
     if config.scheduler in SCHEDULERS:
         return Choice(find_scheduler(config.scheduler), config.network)
-    if users_class is None and not config.scheduler.endswith(".py"):
-        name = config.scheduler.removeprefix(CLASS_PREFIX)
-        raise InputError(f"these settings are for a class; give it, as in scheduler={name}")
     from ..control.user import declare
 
     given = users_class or config.scheduler

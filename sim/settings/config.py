@@ -333,10 +333,6 @@ def setting_of(field: str) -> str:
     return "link_rate" if field == "link_gbps" else field.removesuffix("_ps")
 
 
-def name_of_class(users_class: type) -> str:
-    return CLASS_PREFIX + users_class.__name__
-
-
 def check_key(key: str) -> None:
     if key == "flows_out":
         raise SettingError("flows_out is not a setting; give --flows-out to qps-tor run", key)

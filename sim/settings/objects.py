@@ -8,9 +8,8 @@ from os import PathLike
 from typing import Any, NamedTuple
 
 from ...golden_model.errors import InputError
-from ..control.registry import CLASS_PREFIX, name_of_class
 from ..traffic.source import MATRIX, TABLE
-from .config import Config
+from .config import CLASS_PREFIX, Config
 
 
 class Objects(NamedTuple):
@@ -29,7 +28,7 @@ class Objects(NamedTuple):
         if self.scheduler is not None:
             if not isinstance(self.scheduler, type):
                 raise InputError(f"scheduler= takes a class, not {self.scheduler!r}")
-            settings["scheduler"] = name_of_class(self.scheduler)
+            settings["scheduler"] = CLASS_PREFIX + self.scheduler.__name__
         if self.flows is not None:
             settings["flows"] = TABLE
         if self.matrix is not None:

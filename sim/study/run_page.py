@@ -23,7 +23,7 @@ _OWN_COLOURS = {_FAILED_PORTS: "#000000", "left over by the timing": charts.GREY
 def write_run_page(path: Path, run: Recording) -> None:
     result, config = run.result, run.result.config
     title = f"{config.scheduler} on {config.tors:,} ToRs and {config.planes} planes"
-    title += f", {config.topology}" * (not config.params.any_plane)
+    title += f", {config.topology}" * (not config.network.any_plane)
     warmup = f" after a warmup of {config.warmup}" * bool(parse_time_ps(config.warmup))
     lead = f"Traffic: {result.traffic}. Measured for {_time(result.measured_us)}{warmup}."
     parts = _job, _over_time, _link_changes, _capacity, _by_size, _pairs, _settings
