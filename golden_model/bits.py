@@ -1,8 +1,10 @@
-"""Sets of ToRs as rows of 32-bit words, and the round-robin arbiter that the baselines use."""
+"""Sets of ToRs as rows of 64-bit words, and the round-robin arbiter that the baselines use."""
 
 import numpy as np
 
 from .arrays import NOBODY, Bools, Ints
+
+WORD_BITS = 64
 
 
 def lowest_set_bit(word: int) -> int:
@@ -12,7 +14,7 @@ def lowest_set_bit(word: int) -> int:
 
 def new_sets(*shape: int) -> Ints:
     """An array of empty sets. The last of `shape` is the number of possible members."""
-    return np.zeros((*shape[:-1], (shape[-1] + 31) >> 5), np.uint32)
+    return np.zeros((*shape[:-1], -(-shape[-1] // WORD_BITS)), np.uint64)
 
 
 def sets_of(is_member: Bools) -> Ints:
@@ -23,25 +25,26 @@ def sets_of(is_member: Bools) -> Ints:
     return sets
 
 
+def word_at(words: Ints, index: int) -> int:
+    """A word as a plain integer. Compiled code must not mix unsigned words with signed numbers."""
+    return int(words[index]) & -1
+
+
 def set_member(words: Ints, member: int, present: bool) -> None:
-    others = int(words[member >> 5]) & ~(1 << (member & 31))
-    words[member >> 5] = others | (int(present) << (member & 31))
+    index, bit = member >> 6, member & 63
+    words[index] = word_at(words, index) & ~(1 << bit) | int(present) << bit
 
 
 def is_member(words: Ints, member: int) -> bool:
-    return bool(int(words[member >> 5]) >> (member & 31) & 1)
+    return bool(word_at(words, member >> 6) >> (member & 63) & 1)
 
 
 def round_robin(these: Ints, those: Ints, pointer: int) -> int:
     """The first member of both sets at or after `pointer`, going round; or NOBODY."""
-    index = pointer >> 5
-    ahead = -1 << (pointer & 31)
-    # The pointer's own word is seen twice: first above the pointer, last below it.
-    for _ in range(len(these) + 1):
-        index = index if index < len(these) else 0
-        common = int(these[index]) & int(those[index]) & ahead
-        if common:
-            return (index << 5) + lowest_set_bit(common)
-        index += 1
-        ahead = -1
-    return NOBODY
+    lowest = lowest_ahead = NOBODY
+    for index in range(len(these) - 1, -1, -1):
+        first, common = index * WORD_BITS, word_at(these, index) & word_at(those, index)
+        ahead = common & -1 << max(pointer - first, 0) if pointer - first < WORD_BITS else 0
+        lowest = first + lowest_set_bit(common) if common else lowest
+        lowest_ahead = first + lowest_set_bit(ahead) if ahead else lowest_ahead
+    return lowest if lowest_ahead == NOBODY else lowest_ahead

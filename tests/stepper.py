@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 
 from qps_tor.golden_model import rotornet
+from qps_tor.golden_model.bits import new_sets
 
 
 @dataclass
@@ -124,7 +125,7 @@ class RotorStepper(Stepper):
         (_, interval_ps, cells, cell_bytes), _ = self.config.network.phases
         self.rules = Rotor(interval_ps, cells, cell_bytes, cells * cell_bytes)
         self.relayed = defaultdict(deque)
-        self.balancer = rotornet.new_rotor_lb(self.config.network, np.full((tors, 1), -1))
+        self.balancer = rotornet.new_rotor_lb(self.config.network, ~new_sets(tors, tors))
         while self.is_running():
             for interval in range(self.params.intervals):
                 start_ps = epoch * self.params.epoch_ps + interval * self.rules.interval_ps

@@ -159,7 +159,7 @@ def admit_all(queues: Queues, circuits: Circuits, arrivals: Flows, first: int, e
         pair = pair_of(queues, arrivals.src[later], arrivals.dst[later])
         prefetch(queues.length_bytes, pair)
         prefetch(queues.staged_cells, pair)
-        prefetch(queues.fifos[0], pair)
+        prefetch(queues.fifos, pair)
         pair = pair_of(queues, arrivals.src[index], arrivals.dst[index])
         unstage(queues, pair, circuits.predefined.cell_bytes)
         admit(queues, arrivals, index)
@@ -186,7 +186,7 @@ def meet_in_interval(
         for plane in range(peers.shape[1] if queues.held_bytes[src] else 0):
             peer = int(peers[src, plane])
             following = relay_queue(queues, pair_of(queues, src + 1, peer + 1))
-            prefetch(queues.fifos[0], following + queues.tors + 1)
+            prefetch(queues.fifos, following + queues.tors + 1)
             prefetch(queues.length_bytes, following)
             prefetch(queues.length_bytes, pair_of(queues, src + 1, peer + 1))
             prefetch(queues.pieces, head(queues, min(following, len(queues.length_bytes) - 1), 0))
@@ -215,43 +215,52 @@ def meet_by_pair(
         src, dst = int(due[index]) >> 16, int(due[index]) & 0xFFFF
         interval = int(interval_of[src, dst])
         if first_tick <= interval < end_tick:
-            meet(queues, circuits, None, src, dst, epoch_start_ps + interval * phase.tick_ps)
-            stage(queues, pair_of(queues, src, dst), phase.cell_bytes)
+            piggyback(queues, circuits, src, dst, epoch_start_ps + interval * phase.tick_ps)
+
+
+@inlined
+def piggyback(queues: Queues, circuits: Circuits, src: int, dst: int, start_ps: int) -> None:
+    phase, pair = circuits.predefined, pair_of(queues, src, dst)
+    room_bytes, end_ps = phase.cell_bytes, start_ps + phase.tick_ps + circuits.propagation_ps
+    while room_bytes:
+        level = ready_level(queues, pair, start_ps)
+        if level == NO_LEVEL:
+            return
+        room_bytes -= send_own(queues, src, pair, level, room_bytes, end_ps)
+        if not queues.packed:
+            queues.counts[PADDING_BYTES] += min(room_bytes, queues.length_bytes[pair])
+            break
+    stage(queues, pair, phase.cell_bytes)
 
 
 @inlined
 def meet(
-    queues: Queues, circuits: Circuits, relays: Relays | None, src: int, peer: int, start_ps: int
+    queues: Queues, circuits: Circuits, relays: Relays, src: int, peer: int, start_ps: int
 ) -> None:
     """Fill the cells that `src` sends `peer` in their interval, one flow or piece at a time."""
     phase, pair, lengths = circuits.predefined, pair_of(queues, src, peer), queues.length_bytes
     relayed, room_bytes = relay_queue(queues, pair), phase.cells * phase.cell_bytes
     end_ps = start_ps + phase.tick_ps + circuits.propagation_ps
     while room_bytes:
-        if relays is not None and has_arrived(queues, relayed, start_ps):
+        if has_arrived(queues, relayed, start_ps):
             room_bytes -= send_second_hop(queues, src, relayed, room_bytes, end_ps)
-        elif relays is None or lengths[pair]:
+            note(queues, relays, src, peer)
+        elif lengths[pair]:
             level = ready_level(queues, pair, start_ps)
-            if level == NO_LEVEL:
-                break
             turn_bytes = turn(queues, phase, level, room_bytes)
             room_bytes -= send_own(queues, src, pair, level, turn_bytes, end_ps)
+            note(queues, relays, src, peer)
         else:
-            if relays is None:
-                break
             dst = relays.policy.choose(relays.state, src, peer)
             if dst == NOBODY:
                 break
             level = ready_level(queues, pair_of(queues, src, dst), start_ps)
             turn_bytes = turn(queues, phase, level, room_bytes)
             room_bytes -= send_first_hop(queues, relays, src, peer, dst, level, turn_bytes, end_ps)
-        if not queues.packed:
+        if room_bytes and not queues.packed:
             unused_bytes = room_bytes - whole_cells(phase, room_bytes)
-            waiting_bytes = lengths[pair] + (0 if relays is None else lengths[relayed])
-            queues.counts[PADDING_BYTES] += min(unused_bytes, waiting_bytes)
+            queues.counts[PADDING_BYTES] += min(unused_bytes, lengths[pair] + lengths[relayed])
             room_bytes -= unused_bytes
-    if relays is not None:
-        note(queues, relays, src, peer)
 
 
 @inlined
@@ -327,6 +336,7 @@ def serve_slots(
             cell, tick, room_bytes = run_end, run_end // width, cell_bytes
             continue
         flow = queues.flows[head(queues, pair, level)]
+        prefetch(queues.flows, flow["next"])
         run_bytes = min(flow["left"], level_end_bytes(queues, level) - flow["size"] + flow["left"])
         cells = min(run_end - cell, 1 + divide_up(max(run_bytes - room_bytes, 0), cell_bytes))
         offered_bytes = room_bytes + (cells - 1) * cell_bytes

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ...golden_model.arrays import Ints, Records
-from ...golden_model.bits import new_sets
+from ...golden_model.bits import WORD_BITS, new_sets
 from ...golden_model.errors import InputError
 from ...memory import own_memory_bytes, require_memory
 from ..jit import kernel
@@ -15,7 +15,7 @@ from .queues import (
     ADMITTED,
     COUNTS,
     DELIVERED_BYTES,
-    FIFO,
+    FIFOS,
     FINISHED,
     FLOW,
     LEVELS,
@@ -68,9 +68,9 @@ class Pool:
             queueing.second_level_bytes if queueing.priorities else NEVER,
             queueing.third_level_bytes if queueing.priorities else NEVER,
             length_bytes=huge_zeros(queues, np.int64),
-            fifos=huge_zeros(LEVELS * queues, FIFO).reshape(LEVELS, queues),
+            fifos=huge_zeros(queues, FIFOS),
             # A whole word of pairs is read at a time, also at the end.
-            staged_cells=huge_zeros(tors**2 + 32, np.int16),
+            staged_cells=huge_zeros(tors**2 + WORD_BITS, np.int16),
             occupied=new_sets(tors, tors),
             held_bytes=np.zeros(tors, np.int64),
             flows=flows,

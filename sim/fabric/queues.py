@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...golden_model.arrays import Ints, Records
-from ...golden_model.bits import lowest_set_bit, set_member
+from ...golden_model.bits import WORD_BITS, lowest_set_bit, set_member, word_at
 from ...golden_model.declaration import Backlogs
 from ..jit import inlined, kernel, prefetch
 from ..traffic.flows import NEVER, Flows
@@ -47,7 +47,7 @@ FINISHED = np.dtype(
     [("size", "i8"), ("start_ps", "i8"), ("fct_ps", "i8"), ("pair", "i4"), ("serial", "u4")],
     align=True,
 )
-FIFO = np.dtype([("head", "u4"), ("tail", "u4")], align=True)
+FIFOS = np.dtype([("head", "u4", LEVELS + 1), ("tail", "u4", LEVELS + 1)], align=True)
 
 COUNTS = 9
 SPARE, ADMITTED, UNREAD, READ = range(4)
@@ -68,7 +68,7 @@ class Queues(NamedTuple):
     length_bytes: Ints
     """[queue] The VOQs, and after them the relay queues."""
     fifos: Records
-    """[level, queue]"""
+    """[queue]"""
     staged_cells: Ints
     """[pair]"""
     occupied: Ints
@@ -116,22 +116,22 @@ def relay_queue(queues: Queues, pair: int) -> int:
 
 @inlined
 def head(queues: Queues, queue: int, level: int) -> int:
-    return queues.fifos[level, queue]["head"]
+    return queues.fifos[queue]["head"][level]
 
 
 @inlined
 def push(queues: Queues, queue: int, level: int, place: int) -> None:
-    fifo = queues.fifos[level, queue]
-    first, last = fifo["head"], fifo["tail"]
+    heads, tails = queues.fifos[queue]["head"], queues.fifos[queue]["tail"]
+    first, last = heads[level], tails[level]
     # Whether the FIFO is empty is hard to predict, so an empty one links from the place NONE.
-    queues.flows[last if first != NONE else first]["next"] = place
-    fifo["head"], fifo["tail"] = first if first != NONE else place, place
+    queues.flows[last * (first != NONE)]["next"] = place
+    heads[level], tails[level] = first + place * (first == NONE), place
     queues.flows[place]["next"] = NONE
 
 
 @inlined
 def pop(queues: Queues, queue: int, level: int) -> None:
-    queues.fifos[level, queue]["head"] = queues.flows[head(queues, queue, level)]["next"]
+    queues.fifos[queue]["head"][level] = queues.flows[head(queues, queue, level)]["next"]
 
 
 @inlined
@@ -160,8 +160,8 @@ def admit(queues: Queues, arrivals: Flows, index: int) -> None:
 @inlined
 def prefetch_queue(queues: Queues, queue: int) -> None:
     prefetch(queues.length_bytes, queue)
-    for level in range(LEVELS):
-        prefetch(queues.fifos[level], queue)
+    prefetch(queues.staged_cells, queue)
+    prefetch(queues.fifos, queue)
 
 
 @inlined
@@ -236,12 +236,12 @@ def read_queues(voq_bytes: Ints, occupied: Ints, backlogs: Backlogs, epoch: int)
     for src in range(len(occupied)):
         backlogs.first[src] = count
         for word in range(occupied.shape[1]):
-            unseen = kept = int(occupied[src, word])
+            unseen = kept = word_at(occupied[src], word)
             while unseen:
                 bit = lowest_set_bit(unseen)
                 unseen &= unseen - 1
-                length_bytes = voq_bytes[src, 32 * word + bit]
-                backlogs.dsts[count], backlogs.voq_bytes[count] = 32 * word + bit, length_bytes
+                length_bytes = voq_bytes[src, WORD_BITS * word + bit]
+                backlogs.dsts[count], backlogs.voq_bytes[count] = WORD_BITS * word + bit, length_bytes
                 count += int(length_bytes > 0)
                 kept ^= int(length_bytes == 0) << bit
             occupied[src, word] = kept

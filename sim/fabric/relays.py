@@ -100,7 +100,7 @@ def piece_for(
 ) -> int:
     """The piece in a relay queue that takes a flow's next cells: this interval's, or a new one."""
     if relays.cells > _FEW_CELLS and head(queues, queue, 0) != NONE:
-        place = queues.fifos[0, queue]["tail"]
+        place = queues.fifos[queue]["tail"][0]
         if (
             queues.pieces[place]["flow"] == flow
             and queues.pieces[place]["arrival_ps"] == arrival_ps

@@ -9,7 +9,7 @@ keeps its last byte, so no staged cell finishes one. Whoever uses a VOQ in any o
 import numpy as np
 
 from ...golden_model.arrays import Ints
-from ...golden_model.bits import lowest_set_bit
+from ...golden_model.bits import WORD_BITS, lowest_set_bit, word_at
 from ..jit import inlined, nonzero_bits
 from .queues import DELIVERED_BYTES, LOWEST, NONE, Queues, head
 
@@ -37,10 +37,10 @@ def unstage(queues: Queues, pair: int, cell_bytes: int) -> None:
 def list_unstaged(queues: Queues, src: int, due: Ints, count: int) -> int:
     """Append src << 16 | dst for each occupied VOQ with no staged cell. Returns the new count."""
     for word in range(queues.occupied.shape[1]):
-        first = src * queues.tors + 32 * word
-        unseen = int(queues.occupied[src, word]) & ~nonzero_bits(queues.staged_cells, first)
+        first = src * queues.tors + WORD_BITS * word
+        unseen = word_at(queues.occupied[src], word) & ~nonzero_bits(queues.staged_cells, first)
         while unseen:
-            due[count] = src << 16 | 32 * word + lowest_set_bit(unseen)
+            due[count] = src << 16 | WORD_BITS * word + lowest_set_bit(unseen)
             count += 1
             unseen &= unseen - 1
     return count

@@ -209,10 +209,10 @@ def _prefetch(array: Any, index: Any) -> Any:
 def _compare_vector(_typing: Any, array: Any, first: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         data = context.make_array(array)(context, builder, arguments[0]).data
-        vector = ir.VectorType(context.get_data_type(array.dtype), 32)
+        vector = ir.VectorType(context.get_data_type(array.dtype), 64)
         address = builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
         is_set = builder.icmp_unsigned("!=", builder.load(address, align=1), vector(None))
-        return builder.zext(builder.bitcast(is_set, cgutils.int32_t), _WORD)
+        return builder.bitcast(is_set, _WORD)
 
     return numba.int64(array, numba.int64), generate
 

@@ -37,5 +37,5 @@ def pause(microseconds: int) -> None:
 
 
 def nonzero_bits(array: Any, first: int) -> int:
-    """Bit i is set if `array[first + i]` is not zero, for 32 entries, which must all exist."""
-    return sum(1 << bit for bit in range(32) if array[first + bit])
+    """Bit i is set if `array[first + i]` is not zero, for 64 entries, which must all exist."""
+    return sum(1 << bit for bit in range(64) if array[first + bit])
