@@ -7,7 +7,7 @@ READY := .venv/installed
 QPS_TOR := $(BIN)/qps-tor
 SOURCES := cli cocotb_tests golden_model hdl sim synth
 KERNEL_TESTS := $(patsubst %,tests/test_%.py,network baselines central faults standstill cut_short \
-	job_times job_properties mailboxes recording traffic release_1_1)
+	job_times job_properties mailboxes recording traffic release_1_1 new_scheduler)
 
 .DEFAULT_GOAL := help
 .PHONY: help sim test bounds floors lint verilog waves synth bitstream formal mutate coverage paper bench clean compiler

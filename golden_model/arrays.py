@@ -40,6 +40,11 @@ def count_until(rising: Ints, value: int) -> int:
     return below + int(left == 1 and rising[below] <= value)
 
 
+def quotient(dividend: int, divisor: int) -> int:
+    """Neither may be negative, so that compiled code need not test for signs."""
+    return dividend // divisor
+
+
 def stack(states: Sequence[Any]) -> Any:
     """Join the states of all ToRs into one named tuple, whose arrays gain the ToR as a first axis.
 

@@ -43,11 +43,11 @@ def rank_request(id_bits: int, epoch: int, src: int, weight: int) -> int:
 def knock_out(shortlist: Shortlist, plane: int, rank: int, src: int, free: int) -> None:
     """Put a request in its place on the shortlist. The lightest falls off the end."""
     ranks, srcs, frees = shortlist.rank[plane], shortlist.src[plane], shortlist.free[plane]
+    moving = rank, src, free
     for place in range(len(ranks)):
-        if rank > ranks[place]:
-            ranks[place], rank = rank, int(ranks[place])
-            srcs[place], src = src, int(srcs[place])
-            frees[place], free = free, int(frees[place])
+        held = int(ranks[place]), int(srcs[place]), int(frees[place])
+        staying, moving = (moving, held) if moving[0] > held[0] else (held, moving)
+        ranks[place], srcs[place], frees[place] = staying
 
 
 def make_grants(shortlist: Shortlist, plane: int, output_free: int, grants: Grants) -> None:

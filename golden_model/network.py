@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _LONGEST_PS = 10**9
 
-Condition = tuple[bool, str]
+Requirement = tuple[bool, str]
 """Something that must hold, and the error if it does not."""
 
 
@@ -75,7 +75,7 @@ class Network:
     @property
     def most_parts(self) -> int:
         """An upper bound on the parts of messages that one ToR posts in an epoch."""
-        return 0
+        return self.tors * self.planes if self.message else 0
 
     @property
     def settling_epochs(self) -> int:
@@ -87,8 +87,8 @@ class Network:
         """The settings that the scheduler's functions need, as a named tuple of integers."""
         return ()
 
-    def conditions(self) -> list[Condition]:
-        return [self._message_fits("fewer planes"), *self._timing_conditions()]
+    def requirements(self) -> list[Requirement]:
+        return [self._message_fits("fewer planes"), *self._timing_requirements()]
 
     # The rest follows from the settings.
 
@@ -100,7 +100,7 @@ class Network:
         if self.topology not in TOPOLOGIES:
             raise unknown_name("topology", str(self.topology), TOPOLOGIES)
         self._check_delay()
-        for holds, cause in self.conditions():
+        for holds, cause in self.requirements():
             if not holds:
                 raise InputError(cause)
 
@@ -127,7 +127,7 @@ class Network:
             f"they would with {', or '.join(ways) or 'a longer slot'}"
         )
 
-    def _timing_conditions(self) -> list[Condition]:
+    def _timing_requirements(self) -> list[Requirement]:
         return [
             (self.cell_bytes > 0, f"a slot of {self.slot_ps} ps has no room after its header"),
             (
@@ -136,7 +136,7 @@ class Network:
             ),
         ]
 
-    def _message_fits(self, remedy: str) -> Condition:
+    def _message_fits(self, remedy: str) -> Requirement:
         """`remedy` says what makes the scheduler's message shorter."""
         is_longer = self.message_bytes > self.control_bytes
         return (

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from .errors import unknown_name
 from .message import Field
-from .network import Condition, Network
+from .network import Network, Requirement
 
 QUEUE_BITS = 32
 """Width of a queue length on its way into the RTL. Longer queues have the top weight anyway."""
@@ -90,7 +90,7 @@ class Params(Network):
         values = {name: getattr(self, name) for name in Rules._fields}
         return Rules(**values)._replace(advert_slots=self.advertised_slots)
 
-    def conditions(self) -> list[Condition]:
+    def requirements(self) -> list[Requirement]:
         most_booked_bytes = self.most_booked_slots * self.slot_bytes
         return [
             (
@@ -107,7 +107,7 @@ class Params(Network):
                 "a window of these slots holds over 2 GiB; use fewer or shorter scheduled slots",
             ),
             self._message_fits("fewer planes or a smaller window"),
-            *self._timing_conditions(),
+            *self._timing_requirements(),
         ]
 
     @property

@@ -52,6 +52,8 @@ def new_outbox(network: Network, src: int) -> Outbox:
 def post(outbox: Outbox, dst: int, plane: int) -> Part:
     """Add a blank part for `dst`. The caller then fills in the fields that it wants to send."""
     index = outbox.posted[0]
+    if index == len(outbox.parts):
+        raise IndexError("more parts are posted than the network's most_parts allows")
     outbox.posted[0] = index + 1
     outbox.parts[index] = outbox.blank[0]
     part = outbox.parts[index]

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import NOBODY, Ints
+from .arrays import NOBODY, Ints, quotient
 from .bits import is_member, new_sets, round_robin, set_member
 from .declaration import Relaying, Scheduler
-from .network import Condition, Network, Phase
+from .network import Network, Phase, Requirement
 
 RELAY_INTERVALS = 2
 """Relaying never makes a ToR hold more than so many intervals' worth for one destination."""
@@ -31,11 +31,11 @@ class RotorNetwork(Network):
         )
         return rotation, super().phases[1]._replace(ticks=0)
 
-    def conditions(self) -> list[Condition]:
+    def requirements(self) -> list[Requirement]:
         """RotorNet sends no control message, so none has to fit."""
         rotation, _ = self.phases
         return [
-            *self._timing_conditions(),
+            *self._timing_requirements(),
             (
                 self.any_plane,
                 f"topology {self.topology} cannot run rotornet, which needs every plane to join "
@@ -90,7 +90,9 @@ def choose(state: RotorLB, src: int, peer: int) -> int:
 def allowed_bytes(state: RotorLB, voq_bytes: int, held_bytes: int) -> int:
     """The VOQ's excess, as far as the relay has room for whole cells."""
     room_bytes = free_bytes(state, held_bytes)
-    return min(voq_bytes - state.interval_bytes, room_bytes - room_bytes % state.cell_bytes)
+    return min(
+        voq_bytes - state.interval_bytes, quotient(room_bytes, state.cell_bytes) * state.cell_bytes
+    )
 
 
 ROTOR_LB = Relaying(new_rotor_lb, note_queue, choose, allowed_bytes)

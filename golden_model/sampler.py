@@ -13,6 +13,7 @@ from .params import WEIGHT_UNIT_BITS, Params, Rules
 class Lottery(NamedTuple):
     """The working memory of a draw, with an entry for each of a view's destinations."""
 
+    booked: Ints
     weight: Ints
     running_sum: Ints
     """Of the weights that take part, up to and including this one."""
@@ -42,7 +43,7 @@ def new_sampler(params: Params, tor: int, seed: int) -> Sampler:
         new_generator(seed, tor),
         booked=np.zeros(params.tors, np.int16),
         reach=params.wiring.reach()[tor].copy(),
-        lottery=Lottery(*np.zeros((2, params.tors), np.int32)),
+        lottery=Lottery(*np.zeros((3, params.tors), np.int32)),
     )
 
 
@@ -52,6 +53,20 @@ def weigh(rules: Rules, voq_bytes: int, booked_slots: int) -> int:
     return min(kibibytes, rules.max_weight) if backlog > rules.threshold_bytes else 0
 
 
+def weigh_queues(rules: Rules, sampler: Sampler, view: View) -> int:
+    """Enter all queues in the lottery, and return their total weight."""
+    lottery, total = sampler.lottery, 0
+    # These loops are apart so that the middle one compiles to vector instructions.
+    for index in range(len(view.dsts)):
+        lottery.booked[index] = sampler.booked[view.dsts[index]]
+    for index in range(len(view.dsts)):
+        lottery.weight[index] = weigh(rules, int(view.voq_bytes[index]), int(lottery.booked[index]))
+    for index in range(len(view.dsts)):
+        total += int(lottery.weight[index])
+        lottery.running_sum[index] = total
+    return total
+
+
 def make_requests(rules: Rules, sampler: Sampler, view: View, requests: Requests) -> None:
     """Fill in `requests`, given its `free` bits. A plane with none (a failed port) asks nobody.
 
@@ -59,11 +74,7 @@ def make_requests(rules: Rules, sampler: Sampler, view: View, requests: Requests
     not at all, so that an idle epoch changes nothing and can be skipped.
     """
     weights, running_sums = sampler.lottery.weight, sampler.lottery.running_sum
-    total = 0
-    for index in range(len(view.dsts)):
-        weight = weigh(rules, int(view.voq_bytes[index]), int(sampler.booked[view.dsts[index]]))
-        total += weight
-        weights[index], running_sums[index] = weight, total
+    total = weigh_queues(rules, sampler, view)
     first, end = 0, len(view.dsts)
     for plane in range(rules.planes):
         free = int(requests.free[plane])
@@ -88,7 +99,7 @@ def reachable(rules: Rules, sampler: Sampler, view: View, plane: int) -> tuple[i
 def advertised(view: View, index: int, plane: int) -> int:
     """The slots that the view's destination number `index` is known to have free on `plane`."""
     dst = view.dsts[index]
-    return int(view.notices[dst, plane]["advert"]) if view.has_heard[dst] else 0
+    return int(view.notices[dst, plane]["advert"]) * int(view.has_heard[dst])
 
 
 def enter_candidates(
@@ -98,13 +109,17 @@ def enter_candidates(
 
     If some destinations advertise a slot that is `free`, only those with the earliest take part.
     """
-    matchable = 0
-    for index in range(first, end if rules.advert_slots else first):
-        matchable |= advertised(view, index, plane) & free if lottery.weight[index] else 0
+    wanted, matchable = free & ((1 << rules.advert_slots) - 1), 0
+    for index in range(first, end):
+        # No later destination can offer an earlier slot than the first that is wanted.
+        if matchable & -matchable == wanted & -wanted:
+            break
+        has_weight = int(lottery.weight[index] > 0)
+        matchable |= (advertised(view, index, plane) & wanted) * has_weight
     earliest, total = matchable & -matchable, 0
     for index in range(first, end):
         takes_part = advertised(view, index, plane) & earliest == earliest
-        total += int(lottery.weight[index]) if takes_part else 0
+        total += int(lottery.weight[index]) * int(takes_part)
         lottery.running_sum[index] = total
     return total
 

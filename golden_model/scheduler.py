@@ -10,6 +10,7 @@ import numpy as np
 from .arrays import NOBODY, Ints, nobody, shift_through
 from .declaration import Distributed, Scheduler, View
 from .grant import (
+    VACANT,
     Grants,
     Shortlist,
     knock_out,
@@ -99,6 +100,10 @@ def send_grants(
     rules: Rules, state: Tor, epoch: int, plane: int, is_up: bool, outbox: Outbox
 ) -> None:
     """Answer the requests that have arrived. The output books each slot as it grants it."""
+    if state.shortlist.rank[plane, 0] == VACANT:
+        for place in range(rules.knockout):
+            state.grants.src[plane, place] = NOBODY
+        return
     request_epoch, window = epoch - rules.delay_epochs, state.output_window[plane]
     free = free_slots(rules, window, request_epoch) if is_up else 0
     make_grants(state.shortlist, plane, free, state.grants)
@@ -137,8 +142,7 @@ def count_pending(state: Tor, plane: int) -> None:
 
 
 def add_booked(state: Tor, dst: int, slots: int) -> None:
-    if dst != NOBODY:
-        state.sampler.booked[dst] += slots
+    state.sampler.booked[max(dst, 0)] += slots if dst != NOBODY else 0
 
 
 def receive(rules: Rules, state: Tor, sent_epoch: int, part: Part) -> None:

@@ -67,7 +67,7 @@ def run_network(
         expected_ps = job.bounds.job_ps if source.is_whole_trace else expected_ps
     warm_ps = warm_up_end_ps(config, source)
     period = Period(source.origin_ps, max(warm_ps, source.origin_ps), end_ps, horizon_ps)
-    recorder = Recorder(pool.queues, network.epoch_ps, period, is_recorded)
+    recorder = Recorder(pool, network.epoch_ps, period, is_recorded)
     totals = fabric.run(
         batches(source.chunks, min(horizon_ps, stop_ps), network.epoch_ps, pool.most_flows),
         Limits(warm_ps, horizon_ps, stop_ps),

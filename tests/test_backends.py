@@ -24,6 +24,17 @@ def test_interpreted_and_compiled_agree_on_every_matching_and_flow(settings):
     assert compiled_flows == interpreted_flows
 
 
+@pytest.mark.parametrize("scheduler", ["qps-tor", "rotornet"])
+def test_the_kernels_give_the_same_flows_in_python(scheduler, monkeypatch):
+    # The ids fill a whole word of a set, and long flows have more prepaid bytes than 16 bits hold.
+    settings = {"scheduler": scheduler, "tors": 65, "duration": "10us", "drain": "20us"}
+    compiled, compiled_flows = run_with_flows(**settings)
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    interpreted, interpreted_flows = run_with_flows(**settings)
+    assert compiled.schedule_digest == interpreted.schedule_digest
+    assert compiled_flows == interpreted_flows
+
+
 @pytest.mark.parametrize(
     "settings",
     [

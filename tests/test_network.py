@@ -174,7 +174,7 @@ def test_an_overloaded_run_stops_with_advice():
         simulate(Config(**SMALL, workload="google", load=2, max_live_flows=2000))
 
 
-@pytest.mark.parametrize("count", [lambda q: q.length_bytes, lambda q: q.held_bytes])
+@pytest.mark.parametrize("count", [lambda q: q.voq_bytes, lambda q: q.held_bytes])
 def test_the_check_of_conservation_notices_a_lost_byte(count, monkeypatch):
     def lose_and_close(books, close=Books.close):
         count(books.fabric.pool.queues)[0] -= 1

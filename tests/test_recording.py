@@ -49,6 +49,18 @@ def test_the_capacity_of_one_epoch_by_hand(trace):
     assert (run.backlog_bytes.tolist(), run.matched_fraction.tolist()) == ([10_000], [1 / 8])
 
 
+def test_a_failed_port_has_its_own_row(trace):
+    # On plane 1, ToR 3 has one slot, and one meeting in each direction.
+    faults = {"failures": "tor 3 plane 1", "rotation": False, "duration": "2820ns"}
+    flows = trace((0, 1, 10_000, 0))
+    parts = record(
+        Config(**TINY, **faults, scheduler="central-longest", flows=flows)
+    ).capacity_bytes
+    assert parts["failed ports"] == 30 * 1125 + 2 * 595
+    assert (parts["slots not matched"], parts["piggybacks not filled"]) == (6 * 30 * 1125, 9 * 595)
+    assert sum(parts.values()) == EPOCH_BYTES
+
+
 def test_rotornets_capacity_and_relay_by_hand(trace):
     # An interval has 15 cells of 1,156 B. ToR 1 relays the other 2,660 B, in the third epoch.
     flows = trace((0, 3, 20_000, 0))
@@ -97,11 +109,11 @@ def test_the_recording_equals_a_look_at_every_queue_in_every_epoch(settings, mon
     assert run.result == plain
 
     class Spy(Recorder):
-        def __init__(self, queues, *others):
-            super().__init__(queues, *others)
+        def __init__(self, pool, *others):
+            super().__init__(pool, *others)
 
             def look(epoch, _matched):
-                held[epoch + 1] = queues.length_bytes.reshape(-1, 12, 12).sum(axis=0)
+                held[epoch + 1] = pool.length_bytes.sum(axis=0)
                 return 0
 
             self.stage = look

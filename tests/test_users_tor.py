@@ -192,9 +192,24 @@ def test_a_setting_is_set_swept_and_stored(tmp_path):
     assert digests[1] == one.schedule_digest != digests[4]
 
 
-def test_a_built_in_scheduler_warns_of_a_users_setting():
-    result = simulate(Config(**TINY, **{"scheduler.choices": 1}))
-    assert "scheduler.choices has no effect with the scheduler qps-tor" in result.warnings
+@pytest.mark.parametrize("key", ["scheduler.choices", "scheduler.window"])
+def test_a_built_in_scheduler_warns_of_a_users_setting(key):
+    result = simulate(Config(**TINY, **{key: 4}))
+    assert f"{key} has no effect with the scheduler qps-tor" in result.warnings
+
+
+def test_a_config_that_names_the_class_is_not_held_to_qps_tors_limits():
+    class Mute:
+        def __init__(self, params, seed):
+            self.nobody = np.full((params.tors, params.planes), -1)
+
+        def match(self, epoch, voq_bytes):
+            return self.nobody
+
+    with pytest.raises(InputError, match="window"):
+        Config(**TINY, window=5)
+    config = Config(**TINY, window=5, scheduler=Mute)
+    assert simulate(config, scheduler=Mute).config.scheduler == "class Mute"
 
 
 def test_a_class_cannot_be_run_from_its_stored_name_alone():

@@ -12,7 +12,7 @@ import numpy as np
 from ...golden_model.arrays import Ints, Records, select, stack
 from ...golden_model.declaration import Distributed, View
 from ...golden_model.parts import Outbox, new_notices, new_parts
-from ..jit import inlined, scalar_kernel
+from ..jit import inlined, kernel
 from ..traffic.flows import NEVER
 from .interface import Conditions, ControlPlane, Setup
 
@@ -95,7 +95,7 @@ class Driver:
         )
 
 
-@scalar_kernel
+@kernel
 def step(
     begin_epoch: Callable[..., None],
     receive: Callable[..., None],
@@ -124,7 +124,7 @@ def step(
     return 0
 
 
-@scalar_kernel
+@kernel
 def forecast(
     booked: Callable[..., int], tors: Any, sleep: Sleep, matching: Ints, epoch: int
 ) -> int:

@@ -13,7 +13,7 @@ from ...golden_model.arrays import Ints, Records, nobody
 from ...golden_model.declaration import Backlogs, Central, Distributed, Scheduler, View
 from ...golden_model.errors import CheckFailed, InputError, unknown_name
 from ...golden_model.message import Field
-from ...golden_model.network import Condition, Network
+from ...golden_model.network import Network, Requirement
 from ...golden_model.params import Params
 from ...golden_model.parts import Outbox, Part
 from .interface import queue_matrix
@@ -43,8 +43,11 @@ class TorsNetwork(Network):
     def settling_epochs(self) -> int:
         return _SETTLING_MESSAGES * self.delay_epochs
 
-    def conditions(self) -> list[Condition]:
-        return [self._message_fits("fewer bits in the class's message"), *self._timing_conditions()]
+    def requirements(self) -> list[Requirement]:
+        return [
+            self._message_fits("fewer bits in the class's message"),
+            *self._timing_requirements(),
+        ]
 
 
 def declare(
@@ -107,7 +110,7 @@ def _copy_ids(returned: Any, send_to: Ints, axes: str) -> None:
 
 def _widths(code: UsersCode, params: Params) -> Fields:
     with code.running("message"):
-        message = code.users_class.message
+        message = getattr(code.users_class, "message", None)
         widths = message(params) if callable(message) else message
     if not isinstance(widths, Mapping) or not all(
         isinstance(bits, int | np.integer) and bits >= 0 for bits in widths.values()

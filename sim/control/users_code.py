@@ -88,7 +88,7 @@ class UsersCode:
                 )
                 raise InputError(f"{self.place('settings')}: {cause}")
             name = declared[key.lower()]
-            values[name] = _like(name, defaults[name], value)
+            values[name] = like_default(name, defaults[name], value)
         return values
 
     def _takes(self, settings: Any) -> bool:
@@ -99,7 +99,7 @@ class UsersCode:
         return True
 
 
-def _like(name: str, default: Any, value: Any) -> Any:
+def like_default(name: str, default: Any, value: Any) -> Any:
     """`value` as the kind of thing that the setting's default is."""
     if isinstance(default, bool):
         if str(value).lower() not in ("true", "false", "1", "0"):

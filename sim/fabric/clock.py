@@ -15,7 +15,7 @@ from .queues import ADMITTED, DELIVERED_BYTES, READ_FLOWS, SPARE, UNREAD, live_f
 STALL_EPOCHS = 4096
 """With no arrival to come, a run ends after so many epochs in which nothing was delivered."""
 
-GOES_ON, FINISHED, NEEDS_FLOWS, NEEDS_PLACES, OVERLOADED, CONFLICT = range(6)
+GOES_ON, FINISHED, NEEDS_FLOWS, NEEDS_ENTRIES, OVERLOADED, CONFLICT = range(6)
 """Why the loop returned."""
 
 STATE = np.dtype(
@@ -32,7 +32,7 @@ STATE = np.dtype(
             "delivered_early_bytes",
             "delivered_in_time_bytes",
             "matched_in_time_ports",
-            "detail",  # The places that are needed, or the verdict on a matching.
+            "detail",  # The pool entries that are needed, or the verdict on a matching.
             # The rest is shared with a job's carry stage; see closed_loop.py.
             "until_ps",  # The time up to which the present call admits flows.
             "job_start_ps",  # No flow of the job starts sooner, unless a delivery releases it.
@@ -70,10 +70,10 @@ class Stages(NamedTuple):
     """An epoch's parts, in their order. Each takes the epoch, unless it says otherwise."""
 
     most_pieces: Stage
-    """(flows): how many places in the pool the data plane may take in an epoch with so many."""
+    """(flows): how many entries of the pool the data plane may take in an epoch with so many."""
     sense_links: Stage
     schedule: Stage
-    record: Stage
+    check_matching: Stage
     mask_matching: Stage
     carry: Stage
     """(epoch_start_ps, first_tick, end_tick, first_flow, end_flow): admit those flows, and send."""
@@ -146,7 +146,7 @@ def check_supplies(clock: Clock, state: Any, live: int) -> int:
         return NEEDS_FLOWS
     arriving += state["job_flows_left"]
     state["detail"] = arriving + call(clock.stages.most_pieces, live + arriving)
-    return NEEDS_PLACES if state["detail"] > clock.counts[SPARE] else GOES_ON
+    return NEEDS_ENTRIES if state["detail"] > clock.counts[SPARE] else GOES_ON
 
 
 @inlined
@@ -158,7 +158,7 @@ def run_epoch(clock: Clock, state: Any, live: int) -> int:
     if epoch >= 0:
         call(stages.sense_links, epoch)
         call(stages.schedule, epoch)
-        state["detail"] = matched = call(stages.record, epoch)
+        state["detail"] = matched = call(stages.check_matching, epoch)
         if matched < 0:
             return CONFLICT
         call(stages.mask_matching, epoch)

@@ -69,16 +69,16 @@ class ClosedLoop:
         return int(self._loop.totals[_OFFERED_BYTES])
 
     def carry_stage(
-        self, carry_of_plane: Callable[[Queues, Flows], Stage], queues: Queues, background: Flows
+        self, plain_carry: Callable[[Queues, Flows], Stage], queues: Queues, background: Flows
     ) -> Stage:
-        plane = carry_of_plane(queues, self._loop.merged)
-        return carry_with_job.bind(self._loop, plane, queues.counts, queues.finished, background)
+        carry = plain_carry(queues, self._loop.merged)
+        return carry_with_job.bind(self._loop, carry, queues.counts, queues.finished, background)
 
 
 @kernel
 def carry_with_job(
     loop: Loop,
-    plane: Stage,
+    carry: Stage,
     counts: Ints,
     finished: Records,
     background: Flows,
@@ -88,7 +88,7 @@ def carry_with_job(
     first_flow: int,
     end_flow: int,
 ) -> int:
-    """Takes the place of the data plane's own stage, `plane`."""
+    """Takes the place of the data plane's own stage, `carry`."""
     edges_ps, state = loop.tick_edges_ps, loop.clock_state[0]
     is_over = False
     while not is_over:
@@ -112,7 +112,7 @@ def carry_with_job(
                     edges_ps, loop.merged.start_ps[merged - 1] - epoch_start_ps - 1
                 )
                 next_tick = min(max(known_ticks, first_tick), tick)
-            call(plane, epoch_start_ps, first_tick, next_tick, 0, merged)
+            call(carry, epoch_start_ps, first_tick, next_tick, 0, merged)
             for place in range(unread, counts[UNREAD]):
                 _report(loop, finished[place], counts[ADMITTED])
             first_tick = next_tick

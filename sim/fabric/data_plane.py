@@ -4,21 +4,22 @@ Time passes in *ticks*: the intervals, and after them the cells' times in the sc
 cell takes only flows that have started by its tick, and is delivered one propagation after the tick
 ends. queues.py states the invariants of the queues.
 
-Without relaying, no VOQ depends on another once the matching is known. All flows are then admitted
-at once, and each VOQ is served on its own. With relaying, the intervals go in order of time.
+Without relaying, no VOQ depends on another once the matching is known. A whole phase's flows are
+then admitted at once, and each VOQ is served on its own. With relaying, the intervals go in order.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...golden_model.arrays import NOBODY, Ints
+from ...golden_model.arrays import NOBODY, Ints, count_until, quotient
 from ...golden_model.declaration import Relaying
 from ...golden_model.network import Network, Phase
 from ...memory import require_memory
 from ..jit import Stage, inlined, kernel, nothing, prefetch
 from ..traffic.flows import NEVER, Flows
 from .links import CLOSED, Paths
+from .prepaid import list_unpaid, pause_prepaid, prepay, refund, send_prepaid
 from .queues import (
     DELIVERED_BYTES,
     LOOK_AHEAD,
@@ -26,16 +27,18 @@ from .queues import (
     NONE,
     PADDING_BYTES,
     PIGGYBACKED_BYTES,
+    RELAYED,
     Queues,
     admit,
     deliver,
     head,
     level_end_bytes,
     pair_of,
+    prefetch_followers,
     prefetch_heads,
     prefetch_queue,
     ready_level,
-    relay_queue,
+    run_bytes,
     take,
 )
 from .relays import (
@@ -47,7 +50,6 @@ from .relays import (
     send_first_hop,
     send_second_hop,
 )
-from .staging import list_unstaged, send_staged, stage, unstage
 
 
 class Circuits(NamedTuple):
@@ -131,9 +133,13 @@ def carry(
     intervals, earlier_bytes = circuits.predefined.ticks, queues.counts[DELIVERED_BYTES]
     end_interval = min(end_tick, intervals) if circuits.predefined.cell_bytes else 0
     if relays is None:
-        admit_all(queues, circuits, arrivals, first_flow, end_flow)
         if first_tick < end_interval:
+            last_start_ps = epoch_start_ps + (end_interval - 1) * circuits.predefined.tick_ps
+            in_time = count_until(arrivals.start_ps[first_flow:end_flow], last_start_ps)
+            admit_all(queues, arrivals, first_flow, first_flow + in_time)
             meet_by_pair(queues, circuits, epoch_start_ps, first_tick, end_interval)
+            first_flow += in_time
+        admit_all(queues, arrivals, first_flow, end_flow)
     else:
         if circuits.paths.can_fail:
             follow_failures(queues, relays)
@@ -153,15 +159,11 @@ def carry(
 
 
 @inlined
-def admit_all(queues: Queues, circuits: Circuits, arrivals: Flows, first: int, end: int) -> None:
+def admit_all(queues: Queues, arrivals: Flows, first: int, end: int) -> None:
     for index in range(first, end):
         later = min(index + LOOK_AHEAD, end - 1)
-        pair = pair_of(queues, arrivals.src[later], arrivals.dst[later])
-        prefetch(queues.length_bytes, pair)
-        prefetch(queues.staged_cells, pair)
-        prefetch(queues.fifos, pair)
-        pair = pair_of(queues, arrivals.src[index], arrivals.dst[index])
-        unstage(queues, pair, circuits.predefined.cell_bytes)
+        prefetch_queue(queues, pair_of(queues, arrivals.src[later], arrivals.dst[later]))
+        pause_prepaid(queues, pair_of(queues, arrivals.src[index], arrivals.dst[index]))
         admit(queues, arrivals, index)
 
 
@@ -185,11 +187,10 @@ def meet_in_interval(
     for src in range(queues.tors):
         for plane in range(peers.shape[1] if queues.held_bytes[src] else 0):
             peer = int(peers[src, plane])
-            following = relay_queue(queues, pair_of(queues, src + 1, peer + 1))
+            # In a rotation, the next ToR meets the next peer.
+            following = min(pair_of(queues, src + 1, peer + 1), len(queues.fifos) - 1)
             prefetch(queues.fifos, following + queues.tors + 1)
-            prefetch(queues.length_bytes, following)
-            prefetch(queues.length_bytes, pair_of(queues, src + 1, peer + 1))
-            prefetch(queues.pieces, head(queues, min(following, len(queues.length_bytes) - 1), 0))
+            prefetch(queues.pieces, head(queues, following, RELAYED))
             if peer != NOBODY and not (paths.can_fail and paths.interval_of[src, peer] == CLOSED):
                 meet(queues, circuits, relays, src, peer, start_ps)
 
@@ -198,16 +199,13 @@ def meet_in_interval(
 def meet_by_pair(
     queues: Queues, circuits: Circuits, epoch_start_ps: int, first_tick: int, end_tick: int
 ) -> None:
-    due, count, phase, interval_of = (
-        circuits.due,
-        0,
-        circuits.predefined,
-        circuits.paths.interval_of,
-    )
+    """Send the prepaid piggybacks, and then the others one by one."""
+    phase, interval_of = circuits.predefined, circuits.paths.interval_of
+    due, count = circuits.due, 0
     for src in range(queues.tors):
         if queues.held_bytes[src]:
-            count = list_unstaged(queues, src, due, count)
-            send_staged(queues, src, interval_of[src], (first_tick, end_tick), phase.cell_bytes)
+            count = list_unpaid(queues, src, due, count)
+            send_prepaid(queues, src, interval_of[src], (first_tick, end_tick), phase.cell_bytes)
     for index in range(count):
         later, soon = due[index + 2 * LOOK_AHEAD], due[index + LOOK_AHEAD]
         prefetch_queue(queues, pair_of(queues, later >> 16, later & 0xFFFF))
@@ -226,11 +224,13 @@ def piggyback(queues: Queues, circuits: Circuits, src: int, dst: int, start_ps: 
         level = ready_level(queues, pair, start_ps)
         if level == NO_LEVEL:
             return
+        if level:
+            refund(queues, pair, phase.cell_bytes)
         room_bytes -= send_own(queues, src, pair, level, room_bytes, end_ps)
         if not queues.packed:
-            queues.counts[PADDING_BYTES] += min(room_bytes, queues.length_bytes[pair])
+            queues.counts[PADDING_BYTES] += min(room_bytes, queues.voq_bytes[pair])
             break
-    stage(queues, pair, phase.cell_bytes)
+    prepay(queues, pair, phase.cell_bytes)
 
 
 @inlined
@@ -238,14 +238,14 @@ def meet(
     queues: Queues, circuits: Circuits, relays: Relays, src: int, peer: int, start_ps: int
 ) -> None:
     """Fill the cells that `src` sends `peer` in their interval, one flow or piece at a time."""
-    phase, pair, lengths = circuits.predefined, pair_of(queues, src, peer), queues.length_bytes
-    relayed, room_bytes = relay_queue(queues, pair), phase.cells * phase.cell_bytes
+    phase, pair = circuits.predefined, pair_of(queues, src, peer)
+    room_bytes = phase.cells * phase.cell_bytes
     end_ps = start_ps + phase.tick_ps + circuits.propagation_ps
     while room_bytes:
-        if has_arrived(queues, relayed, start_ps):
-            room_bytes -= send_second_hop(queues, src, relayed, room_bytes, end_ps)
+        if has_arrived(queues, pair, start_ps):
+            room_bytes -= send_second_hop(queues, src, pair, room_bytes, end_ps)
             note(queues, relays, src, peer)
-        elif lengths[pair]:
+        elif queues.voq_bytes[pair]:
             level = ready_level(queues, pair, start_ps)
             turn_bytes = turn(queues, phase, level, room_bytes)
             room_bytes -= send_own(queues, src, pair, level, turn_bytes, end_ps)
@@ -259,7 +259,8 @@ def meet(
             room_bytes -= send_first_hop(queues, relays, src, peer, dst, level, turn_bytes, end_ps)
         if room_bytes and not queues.packed:
             unused_bytes = room_bytes - whole_cells(phase, room_bytes)
-            queues.counts[PADDING_BYTES] += min(unused_bytes, lengths[pair] + lengths[relayed])
+            waiting_bytes = queues.voq_bytes[pair] + queues.relayed_bytes[pair]
+            queues.counts[PADDING_BYTES] += min(unused_bytes, waiting_bytes)
             room_bytes -= unused_bytes
 
 
@@ -283,9 +284,9 @@ def turn(queues: Queues, phase: Phase, level: int, room_bytes: int) -> int:
 def send_own(
     queues: Queues, src: int, pair: int, level: int, room_bytes: int, delivery_ps: int
 ) -> int:
-    place = head(queues, pair, level)
+    entry = head(queues, pair, level)
     taken = take(queues, src, pair, level, room_bytes)
-    deliver(queues, pair, place, taken, delivery_ps)
+    deliver(queues, pair, entry, taken, delivery_ps)
     return taken
 
 
@@ -293,18 +294,25 @@ def send_own(
 def serve_matched(
     queues: Queues, circuits: Circuits, src: int, phase_start_ps: int, ticks: tuple[int, int]
 ) -> None:
-    matching, width, last = circuits.matching, circuits.width, queues.tors - 1
-    following = min(src + 1, last)
+    matching, width = circuits.matching, circuits.width
     for plane in range(matching.shape[1]):
-        prefetch_queue(queues, pair_of(queues, src + 2, matching[min(src + 2, last), plane]))
-        soon = pair_of(queues, following, max(matching[following, plane], 0))
-        prefetch_heads(queues, soon)
+        # Each of these needs what the one before it fetched, one ToR earlier.
+        prefetch_queue(queues, matched_pair(queues, matching, src + 3, plane))
+        prefetch_heads(queues, matched_pair(queues, matching, src + 2, plane))
+        prefetch_followers(queues, matched_pair(queues, matching, src + 1, plane))
         if matching[src, plane] != NOBODY:
             width[matching[src, plane]] += 1
     for dst in matching[src]:
         if dst != NOBODY and width[dst]:
             serve_slots(queues, circuits, src, dst, width[dst], phase_start_ps, ticks)
             width[dst] = 0
+
+
+@inlined
+def matched_pair(queues: Queues, matching: Ints, src: int, plane: int) -> int:
+    """For a prefetch: a port's pair, or some other if it has none."""
+    src = min(src, queues.tors - 1)
+    return pair_of(queues, src, max(matching[src, plane], 0))
 
 
 @inlined
@@ -324,9 +332,9 @@ def serve_slots(
     tick_ps, cell_bytes = circuits.scheduled.tick_ps, circuits.scheduled.cell_bytes
     pair = pair_of(queues, src, dst)
     tick = ticks[0]
-    unstage(queues, pair, circuits.predefined.cell_bytes)
+    refund(queues, pair, circuits.predefined.cell_bytes)
     cell, end_cell, room_bytes = tick * width, ticks[1] * width, cell_bytes
-    while cell < end_cell and queues.length_bytes[pair]:
+    while cell < end_cell and queues.voq_bytes[pair]:
         level = ready_level(queues, pair, phase_start_ps + tick * tick_ps)
         run_end = end_cell
         if level != 0 and head(queues, pair, 0) != NONE:
@@ -335,26 +343,26 @@ def serve_slots(
         if level == NO_LEVEL:
             cell, tick, room_bytes = run_end, run_end // width, cell_bytes
             continue
-        flow = queues.flows[head(queues, pair, level)]
-        prefetch(queues.flows, flow["next"])
-        run_bytes = min(flow["left"], level_end_bytes(queues, level) - flow["size"] + flow["left"])
-        cells = min(run_end - cell, 1 + divide_up(max(run_bytes - room_bytes, 0), cell_bytes))
+        entry = head(queues, pair, level)
+        prefetch(queues.flows, queues.flows[entry]["next"])
+        beyond_bytes = max(run_bytes(queues, entry, level) - room_bytes, 0)
+        cells = min(run_end - cell, 1 + divide_up(beyond_bytes, cell_bytes))
         offered_bytes = room_bytes + (cells - 1) * cell_bytes
         cell += cells - 1
         end_ps = phase_start_ps + (tick_of(cell, width) + 1) * tick_ps + circuits.propagation_ps
         room_bytes = offered_bytes - send_own(queues, src, pair, level, offered_bytes, end_ps)
         if not (queues.packed and room_bytes):
-            queues.counts[PADDING_BYTES] += min(room_bytes, queues.length_bytes[pair])
+            queues.counts[PADDING_BYTES] += min(room_bytes, queues.voq_bytes[pair])
             cell, room_bytes = cell + 1, cell_bytes
         tick = tick_of(cell, width)
-    stage(queues, pair, circuits.predefined.cell_bytes)
+    prepay(queues, pair, circuits.predefined.cell_bytes)
 
 
 @inlined
 def tick_of(cell: int, width: int) -> int:
-    return cell if width == 1 else cell // width
+    return cell if width == 1 else quotient(cell, width)
 
 
 @inlined
 def divide_up(dividend: int, divisor: int) -> int:
-    return (dividend + divisor - 1) // divisor
+    return quotient(dividend + divisor - 1, divisor)

@@ -21,7 +21,7 @@ from .links import Links
 from .overlap import Overlap, pays
 from .pool import Pool, Queueing
 from .queues import RELAYED_BYTES, read_queues
-from .schedule import Schedule, record
+from .schedule import Schedule, check_matching
 from .standstill import Standstill
 
 _CALL_S = 0.1
@@ -61,7 +61,7 @@ class Fabric:
         self.scheduler, self.network, self.links = setup.scheduler, network, links
         self.control = self._overlap.control if self._overlap else control
         self.pool = Pool(queueing, relays=relaying is not None)
-        self._plane = DataPlane(
+        self._data_plane = DataPlane(
             network,
             links.paths,
             links.usable(self.control.matching),
@@ -81,7 +81,7 @@ class Fabric:
         self._standstill = Standstill((*links.idle_counts, *control.idle_counts))
 
     def add_job(self, job: JobRun, *, ends_arrivals: bool) -> None:
-        edges_ps = self._plane.tick_edges_ps
+        edges_ps = self._data_plane.tick_edges_ps
         self._job = ClosedLoop(job, self._state, edges_ps, ends_background=ends_arrivals)
 
     def run(
@@ -141,7 +141,7 @@ class Fabric:
             network.propagation_ps,
             network.delay_epochs,
             network.settling_epochs,
-            self._plane.tick_edges_ps,
+            self._data_plane.tick_edges_ps,
             limits,
             links.outages.changes,
             links.period_epochs,
@@ -150,13 +150,13 @@ class Fabric:
         sense, mask = links.stages(control.matching, voq_bytes, self.scheduler.hides_unreachable)
         join = self._overlap.join if self._overlap else idle
         stages = clock.Stages(
-            self._plane.most_pieces, sense, control.step, idle, mask, idle, join, idle, observe
+            self._data_plane.most_pieces, sense, control.step, idle, mask, idle, join, idle, observe
         )
         if self.scheduler.logic:
             stages = stages._replace(
-                record=record.bind(self._schedule.log, control.matching),
+                check_matching=check_matching.bind(self._schedule.log, control.matching),
                 read_queues=read_queues.bind(
-                    voq_bytes, pool.queues.occupied, links.conditions.backlogs
+                    pool.queues.voq_bytes, pool.queues.occupied, links.conditions.backlogs
                 ),
             )
         counts, no_starts = pool.queues.counts, np.zeros(0, np.int64)
@@ -164,8 +164,8 @@ class Fabric:
 
     def _carry_stage(self, arrivals: Flows) -> Stage:
         if self._job:
-            return self._job.carry_stage(self._plane.carry_stage, self.pool.queues, arrivals)
-        return self._plane.carry_stage(self.pool.queues, arrivals)
+            return self._job.carry_stage(self._data_plane.carry_stage, self.pool.queues, arrivals)
+        return self._data_plane.carry_stage(self.pool.queues, arrivals)
 
     def _run_batch(
         self, template: clock.Clock, batch: Batch, observer: Observer, hand_over: Callable[[], None]
@@ -193,7 +193,7 @@ class Fabric:
             hand_over()
             if status != clock.FINISHED:
                 self._skip_standstill(template, observer)
-            if status == clock.NEEDS_PLACES:
+            if status == clock.NEEDS_ENTRIES:
                 self.pool.grow(int(state["detail"]))
             elif status != clock.GOES_ON:
                 return status

@@ -48,8 +48,8 @@ class State(NamedTuple):
     detection: Detection
     survives: Bools
     """[src, dst] Whether this epoch's message escapes random loss."""
-    meeting: Ints
-    """[src, dst] The interval in which they meet."""
+    healthy_interval_of: Ints
+    """[src, dst] The interval in which they meet, if their ports work."""
     paths: Paths
     conditions: Conditions
     voq_bytes: Ints
@@ -185,7 +185,7 @@ def open_links(state: State, changes: int, epoch: int, src: int) -> None:
         if not state.paths.can_fail:
             continue
         state.paths.interval_of[src, dst] = (
-            state.meeting[src, dst] if is_whole & is_used else CLOSED
+            state.healthy_interval_of[src, dst] if is_whole & is_used else CLOSED
         )
         set_member(state.paths.reachable[src], dst, links.can_reach(rules, tor, src, dst))
         if is_used and not is_whole:

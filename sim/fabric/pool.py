@@ -18,12 +18,12 @@ from .queues import (
     FIFOS,
     FINISHED,
     FLOW,
-    LEVELS,
     NONE,
     PADDING_BYTES,
     PIECE,
     READ,
     READ_FLOWS,
+    RELAYED,
     SPARE,
     UNREAD,
     Queues,
@@ -61,16 +61,20 @@ def huge_zeros(length: int, dtype: DTypeLike, start: Records | None = None) -> R
 class Pool:
     def __init__(self, queueing: Queueing, relays: bool) -> None:
         tors, flows = queueing.tors, np.zeros(1, FLOW)
-        queues = tors**2 * (2 if relays else 1)
+        pairs, kinds = tors**2, 2 if relays else 1
+        # A whole word of pairs is read at a time, also at the end.
+        lengths = huge_zeros(kinds * pairs + WORD_BITS, np.int64)
+        self.length_bytes: Ints = lengths[: kinds * pairs].reshape(kinds, tors, tors)
+        """[kind, src, dst] The VOQs' lengths, and then those of the relay queues, if any."""
         self.queues = Queues(
             tors,
             queueing.framing == "packed",
             queueing.second_level_bytes if queueing.priorities else NEVER,
             queueing.third_level_bytes if queueing.priorities else NEVER,
-            length_bytes=huge_zeros(queues, np.int64),
-            fifos=huge_zeros(queues, FIFOS),
-            # A whole word of pairs is read at a time, also at the end.
-            staged_cells=huge_zeros(tors**2 + WORD_BITS, np.int16),
+            voq_bytes=lengths[: pairs + WORD_BITS],
+            relayed_bytes=lengths[pairs : kinds * pairs],
+            fifos=huge_zeros(pairs, FIFOS),
+            prepaid_cells=huge_zeros(pairs + WORD_BITS, np.int16),
             occupied=new_sets(tors, tors),
             held_bytes=np.zeros(tors, np.int64),
             flows=flows,
@@ -84,11 +88,6 @@ class Pool:
         flows_that_fit = own_memory_bytes() // 5 // _BYTES_PER_FLOW
         self.most_flows = min(queueing.max_live_flows, flows_that_fit)
         self._being_read = self.queues.finished
-
-    @property
-    def length_bytes(self) -> Ints:
-        """[kind, src, dst] The VOQs' lengths, and then those of the relay queues, if any."""
-        return self.queues.length_bytes.reshape(-1, self.queues.tors, self.queues.tors)
 
     @property
     def admitted_flows(self) -> int:
@@ -113,11 +112,11 @@ class Pool:
             f"{_BYTES_PER_FLOW} B, and all may take a fifth of the memory)"
         )
 
-    def grow(self, places: int) -> None:
-        """Grow the pool until so many places are spare. Call `take_finished` first."""
+    def grow(self, entries: int) -> None:
+        """Grow the pool until so many entries are spare. Call `take_finished` first."""
         queues = self.queues
         old, spare_count = len(queues.flows), int(queues.counts[SPARE])
-        more = max(places - spare_count, old // 2, 1024)
+        more = max(entries - spare_count, old // 2, 1024)
         require_memory(
             (2 * old + more) * _BYTES_PER_FLOW,
             f"room for {old + more:,} flows and relayed pieces",
@@ -153,25 +152,25 @@ class Pool:
     def abandon_flows(self, piggyback_bytes: int) -> tuple[Records, int]:
         """End the run. Returns the live flows, and how many of their bytes were not delivered."""
         left_bytes = abandon_flows(self.queues) if self.live_flows else 0
-        staged_bytes = int(self.queues.staged_cells.sum()) * piggyback_bytes
-        return self.take_finished(), left_bytes + staged_bytes
+        prepaid_bytes = int(abs(self.queues.prepaid_cells).sum()) * piggyback_bytes
+        return self.take_finished(), left_bytes + prepaid_bytes
 
 
 @kernel
 def abandon_flows(queues: Queues) -> int:
     """Record each live flow as finished with an FCT of −1. Returns their undelivered bytes."""
     undelivered_bytes = 0
-    for queue in range(len(queues.length_bytes)):
-        for level in range(LEVELS):
-            place = head(queues, queue, level)
-            while place != NONE:
-                undelivered_bytes += queues.flows[place]["left"]
-                flow, flow_pair = place, queue
-                if queue >= queues.tors**2:
-                    flow, flow_pair = queues.pieces[place]["flow"], queues.pieces[place]["pair"]
+    for pair in range(len(queues.fifos)):
+        for level in range(RELAYED + 1):
+            entry = head(queues, pair, level)
+            while entry != NONE:
+                undelivered_bytes += queues.flows[entry]["left"]
+                flow, flow_pair = entry, pair
+                if level == RELAYED:
+                    flow, flow_pair = queues.pieces[entry]["flow"], queues.pieces[entry]["pair"]
                 # A flow can be met several times, in its VOQ and through its pieces.
                 if queues.flows[flow]["start_ps"] >= 0:
                     finish(queues, flow_pair, flow, queues.flows[flow]["start_ps"] - 1)
                     queues.flows[flow]["start_ps"] = -1
-                place = queues.flows[place]["next"]
+                entry = queues.flows[entry]["next"]
     return undelivered_bytes

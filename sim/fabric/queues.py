@@ -1,14 +1,13 @@
 """The queues of all ToRs, and the one way in which bytes enter and leave them.
 
-A *pair* is src * tors + dst, and is also the number of its VOQ. If the network relays, each pair
-has a relay queue too, for what src holds of others' data for dst. A queue of either kind has a FIFO
-for each of three levels of strict priority. The FIFOs are linked through one pool, in which each
-*place* holds a flow or a relayed piece of one.
+A *pair* is src * tors + dst. Its VOQ is three FIFOs, one for each level of strict priority. A
+fourth FIFO is its relay queue, for what src holds of others' data for dst. The FIFOs are linked
+through one pool, in which each *entry* holds a flow or a relayed piece of one.
 
 These invariants hold between any two calls:
 
-1. A queue's `length_bytes` is the sum of `left` over its FIFOs, plus any staged cells (see
-   staging.py). A ToR's `held_bytes` is the sum over its queues.
+1. `voq_bytes` is the sum of `left` over a VOQ's flows, plus any prepaid cells (see prepaid.py), and
+   `relayed_bytes` that over a relay queue's pieces. A ToR's `held_bytes` is the sum of both.
 2. A flow is in its VOQ exactly while it has bytes `left`. It finishes when it has none, and no
    piece of it is at a relay.
 3. A VOQ that is not empty is in `occupied`. An empty one may be, until the queues are read.
@@ -24,12 +23,14 @@ import numpy as np
 from ...golden_model.arrays import Ints, Records
 from ...golden_model.bits import WORD_BITS, lowest_set_bit, set_member, word_at
 from ...golden_model.declaration import Backlogs
-from ..jit import inlined, kernel, prefetch
+from ..jit import inlined, kernel, positive_bits, prefetch
 from ..traffic.flows import NEVER, Flows
 
 NONE = 0
-"""The place that stands for no flow."""
+"""The entry that stands for no flow."""
 LEVELS, LOWEST, NO_LEVEL = 3, 2, -1
+RELAYED = LEVELS
+"""The FIFO after the levels is the relay queue."""
 LOOK_AHEAD = 12
 """How many steps early a loop asks for the memory that it will need."""
 
@@ -47,7 +48,13 @@ FINISHED = np.dtype(
     [("size", "i8"), ("start_ps", "i8"), ("fct_ps", "i8"), ("pair", "i4"), ("serial", "u4")],
     align=True,
 )
-FIFOS = np.dtype([("head", "u4", LEVELS + 1), ("tail", "u4", LEVELS + 1)], align=True)
+# `prepaid` is the flow whose cells are prepaid. It lies on the relay queue's tail, since no network
+# uses both, and a pair then fills just half a cache line.
+_ENDS = ("u4", (RELAYED + 1,))
+FIFOS = np.dtype(
+    {"names": ["head", "tail", "prepaid"], "formats": [_ENDS, _ENDS, "u4"], "offsets": [0, 16, 28]},
+    align=True,
+)
 
 COUNTS = 9
 SPARE, ADMITTED, UNREAD, READ = range(4)
@@ -56,7 +63,7 @@ DELIVERED_BYTES, ADMITTED_BYTES, PIGGYBACKED_BYTES, RELAYED_BYTES, PADDING_BYTES
 
 Padding is the room after a flow's end in a cell, as far as other flows waited that could fill it.
 """
-READ_FLOWS = 1 << 16
+READ_FLOWS = 1 << 18
 """The epoch loop returns once so many finished flows wait to be read."""
 
 
@@ -65,24 +72,26 @@ class Queues(NamedTuple):
     packed: bool
     second_level_bytes: int
     third_level_bytes: int
-    length_bytes: Ints
-    """[queue] The VOQs, and after them the relay queues."""
+    voq_bytes: Ints
+    """[pair]"""
+    relayed_bytes: Ints
+    """[pair] It is empty if nothing is relayed."""
     fifos: Records
-    """[queue]"""
-    staged_cells: Ints
+    """[pair]"""
+    prepaid_cells: Ints
     """[pair]"""
     occupied: Ints
     """[src] The set of destinations whose VOQs may hold something."""
     held_bytes: Ints
     """[tor] The bytes in all of the ToR's queues, with those on their way to it as a relay."""
     flows: Records
-    """[place]"""
+    """[entry]"""
     pieces: Records
-    """[place] The same memory as `flows`."""
+    """[entry] The same memory as `flows`."""
     pieces_out: Ints
-    """[place] How many pieces of the flow are at relays. It is empty if nothing is relayed."""
+    """[entry] How many pieces of the flow are at relays. It is empty if nothing is relayed."""
     spare: Ints
-    """A stack of the unused places."""
+    """A stack of the unused entries."""
     finished: Records
     counts: Ints
 
@@ -104,40 +113,35 @@ def allocate(queues: Queues) -> int:
 
 
 @inlined
-def release(queues: Queues, place: int) -> None:
-    queues.spare[queues.counts[SPARE]] = place
+def release(queues: Queues, entry: int) -> None:
+    queues.spare[queues.counts[SPARE]] = entry
     queues.counts[SPARE] += 1
 
 
 @inlined
-def relay_queue(queues: Queues, pair: int) -> int:
-    return queues.tors * queues.tors + pair
+def head(queues: Queues, pair: int, level: int) -> int:
+    return queues.fifos[pair]["head"][level]
 
 
 @inlined
-def head(queues: Queues, queue: int, level: int) -> int:
-    return queues.fifos[queue]["head"][level]
-
-
-@inlined
-def push(queues: Queues, queue: int, level: int, place: int) -> None:
-    heads, tails = queues.fifos[queue]["head"], queues.fifos[queue]["tail"]
+def push(queues: Queues, pair: int, level: int, entry: int) -> None:
+    heads, tails = queues.fifos[pair]["head"], queues.fifos[pair]["tail"]
     first, last = heads[level], tails[level]
-    # Whether the FIFO is empty is hard to predict, so an empty one links from the place NONE.
-    queues.flows[last * (first != NONE)]["next"] = place
-    heads[level], tails[level] = first + place * (first == NONE), place
-    queues.flows[place]["next"] = NONE
+    # Whether the FIFO is empty is hard to predict, so an empty one links from the entry NONE.
+    queues.flows[last * (first != NONE)]["next"] = entry
+    heads[level], tails[level] = first + entry * (first == NONE), entry
+    queues.flows[entry]["next"] = NONE
 
 
 @inlined
-def pop(queues: Queues, queue: int, level: int) -> None:
-    queues.fifos[queue]["head"][level] = queues.flows[head(queues, queue, level)]["next"]
+def pop(queues: Queues, pair: int, level: int) -> None:
+    queues.fifos[pair]["head"][level] = queues.flows[head(queues, pair, level)]["next"]
 
 
 @inlined
 def add_bytes(queues: Queues, src: int, dst: int, size_bytes: int) -> None:
     """Count bytes that a flow in the VOQ has gained."""
-    queues.length_bytes[pair_of(queues, src, dst)] += size_bytes
+    queues.voq_bytes[pair_of(queues, src, dst)] += size_bytes
     queues.held_bytes[src] += size_bytes
     set_member(queues.occupied[src], dst, True)
 
@@ -146,30 +150,41 @@ def add_bytes(queues: Queues, src: int, dst: int, size_bytes: int) -> None:
 def admit(queues: Queues, arrivals: Flows, index: int) -> None:
     prefetch(queues.flows, queues.spare[max(queues.counts[SPARE] - LOOK_AHEAD, 0)])
     src, dst = int(arrivals.src[index]), int(arrivals.dst[index])
-    place, size_bytes = allocate(queues), arrivals.size_bytes[index]
-    flow = queues.flows[place]
+    entry, size_bytes = allocate(queues), arrivals.size_bytes[index]
+    flow = queues.flows[entry]
     flow["left"] = flow["size"] = size_bytes
     flow["start_ps"] = arrivals.start_ps[index]
     flow["serial"] = queues.counts[ADMITTED] & 0xFFFFFFFF
     queues.counts[ADMITTED] += 1
     queues.counts[ADMITTED_BYTES] += size_bytes
     add_bytes(queues, src, dst, size_bytes)
-    push(queues, pair_of(queues, src, dst), 0, place)
+    push(queues, pair_of(queues, src, dst), 0, entry)
 
 
 @inlined
-def prefetch_queue(queues: Queues, queue: int) -> None:
-    prefetch(queues.length_bytes, queue)
-    prefetch(queues.staged_cells, queue)
-    prefetch(queues.fifos, queue)
+def prefetch_queue(queues: Queues, pair: int) -> None:
+    prefetch(queues.voq_bytes, pair)
+    prefetch(queues.prepaid_cells, pair)
+    prefetch(queues.fifos, pair)
 
 
 @inlined
-def prefetch_heads(queues: Queues, queue: int) -> None:
+def prefetch_heads(queues: Queues, pair: int) -> None:
     """The flows are scattered over more memory than the cache holds, and a miss is slow."""
-    second, lowest = head(queues, queue, 1), head(queues, queue, LOWEST)
-    prefetch(queues.flows, head(queues, queue, 0))
-    prefetch(queues.flows, second if second != NONE else lowest)
+    prefetch(queues.flows, head(queues, pair, 0))
+    prefetch(queues.flows, head(queues, pair, lower_level(queues, pair)))
+
+
+@inlined
+def prefetch_followers(queues: Queues, pair: int) -> None:
+    for level in range(LEVELS):
+        prefetch(queues.flows, queues.flows[head(queues, pair, level)]["next"])
+
+
+@inlined
+def lower_level(queues: Queues, pair: int) -> int:
+    """The level whose turn it is while level 0 is empty."""
+    return 1 if head(queues, pair, 1) != NONE else LOWEST
 
 
 @inlined
@@ -190,43 +205,50 @@ def level_end_bytes(queues: Queues, level: int) -> int:
 
 
 @inlined
+def run_bytes(queues: Queues, entry: int, level: int) -> int:
+    """How much a flow sends before it finishes, or leaves `level`."""
+    flow = queues.flows[entry]
+    return min(flow["left"], level_end_bytes(queues, level) - flow["size"] + flow["left"])
+
+
+@inlined
 def take(queues: Queues, src: int, pair: int, level: int, room_bytes: int) -> int:
     """Take up to `room_bytes` from the first flow of `level`, and return how much that was."""
-    place = head(queues, pair, level)
-    flow = queues.flows[place]
+    entry = head(queues, pair, level)
+    flow = queues.flows[entry]
     taken = min(flow["left"], room_bytes)
     left, sent = flow["left"] - taken, flow["size"] - flow["left"] + taken
     flow["left"] = left
-    queues.length_bytes[pair] -= taken
+    queues.voq_bytes[pair] -= taken
     queues.held_bytes[src] -= taken
     if left == 0:
         pop(queues, pair, level)
     elif sent >= level_end_bytes(queues, level):
         pop(queues, pair, level)
-        push(queues, pair, LOWEST if sent >= queues.third_level_bytes else 1, place)
+        push(queues, pair, LOWEST if sent >= queues.third_level_bytes else 1, entry)
     return taken
 
 
 @inlined
-def deliver(queues: Queues, pair: int, place: int, size_bytes: int, delivery_ps: int) -> None:
-    """Bytes of the flow at `place` reach their destination. If they are its last, it finishes."""
+def deliver(queues: Queues, pair: int, entry: int, size_bytes: int, delivery_ps: int) -> None:
+    """Bytes of the flow at `entry` reach their destination. If they are its last, it finishes."""
     queues.counts[DELIVERED_BYTES] += size_bytes
-    if queues.flows[place]["left"] == 0 and not (
-        len(queues.pieces_out) and queues.pieces_out[place]
+    if queues.flows[entry]["left"] == 0 and not (
+        len(queues.pieces_out) and queues.pieces_out[entry]
     ):
-        finish(queues, pair, place, delivery_ps)
+        finish(queues, pair, entry, delivery_ps)
 
 
 @inlined
-def finish(queues: Queues, pair: int, place: int, delivery_ps: int) -> None:
-    flow, record = queues.flows[place], queues.finished[queues.counts[UNREAD]]
+def finish(queues: Queues, pair: int, entry: int, delivery_ps: int) -> None:
+    flow, record = queues.flows[entry], queues.finished[queues.counts[UNREAD]]
     record["size"] = flow["size"]
     record["start_ps"] = flow["start_ps"]
     record["fct_ps"] = delivery_ps - flow["start_ps"]
     record["pair"] = pair
     record["serial"] = flow["serial"]
     queues.counts[UNREAD] += 1
-    release(queues, place)
+    release(queues, entry)
 
 
 @kernel
@@ -236,14 +258,14 @@ def read_queues(voq_bytes: Ints, occupied: Ints, backlogs: Backlogs, epoch: int)
     for src in range(len(occupied)):
         backlogs.first[src] = count
         for word in range(occupied.shape[1]):
-            unseen = kept = word_at(occupied[src], word)
+            unseen, first = word_at(occupied[src], word), src * len(occupied) + WORD_BITS * word
+            if unseen:
+                occupied[src, word] = unseen = unseen & positive_bits(voq_bytes, first)
             while unseen:
                 bit = lowest_set_bit(unseen)
                 unseen &= unseen - 1
-                length_bytes = voq_bytes[src, WORD_BITS * word + bit]
-                backlogs.dsts[count], backlogs.voq_bytes[count] = WORD_BITS * word + bit, length_bytes
-                count += int(length_bytes > 0)
-                kept ^= int(length_bytes == 0) << bit
-            occupied[src, word] = kept
+                backlogs.dsts[count] = WORD_BITS * word + bit
+                backlogs.voq_bytes[count] = voq_bytes[first + bit]
+                count += 1
         backlogs.end[src] = count
     return 0

@@ -1,7 +1,8 @@
 """Data that takes two hops. A scheduler's `Relaying` policy decides which; this file moves it.
 
-A *piece* is some bytes of one flow at a relay. It waits in level 0 of the relay queue from the time
-that it is sent there, and goes on only after it has arrived.
+A *piece* is some bytes of one flow at a relay. It waits in the relay queue from the time that it is
+sent there, and goes on only after it has arrived. Its `onward` pair is the relay and the flow's
+destination.
 """
 
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from ..traffic.flows import NEVER
 from .queues import (
     LOWEST,
     NONE,
+    RELAYED,
     RELAYED_BYTES,
     Queues,
     add_bytes,
@@ -24,7 +26,6 @@ from .queues import (
     pair_of,
     pop,
     push,
-    relay_queue,
     release,
     take,
 )
@@ -59,8 +60,8 @@ def most_pieces(tors: int, phase: Phase, packed: bool, flows: int) -> int:
 @inlined
 def note(queues: Queues, relays: Relays, tor: int, dst: int) -> None:
     """Tell the policy what `tor` now holds for `dst`."""
-    pair, lengths = pair_of(queues, tor, dst), queues.length_bytes
-    own_bytes, relayed_bytes = int(lengths[pair]), int(lengths[relay_queue(queues, pair)])
+    pair = pair_of(queues, tor, dst)
+    own_bytes, relayed_bytes = int(queues.voq_bytes[pair]), int(queues.relayed_bytes[pair])
     relays.policy.note_queue(relays.state, tor, dst, own_bytes, relayed_bytes)
 
 
@@ -76,17 +77,13 @@ def send_first_hop(
     arrival_ps: int,
 ) -> int:
     """Send `peer` some of the first flow of a level of the VOQ for `dst`. Returns how much."""
-    pair, onward, lengths = (
-        pair_of(queues, src, dst),
-        pair_of(queues, peer, dst),
-        queues.length_bytes,
-    )
-    flow, queue = head(queues, pair, level), relay_queue(queues, onward)
-    held_bytes = lengths[onward] + lengths[queue]
-    allowed_bytes = relays.policy.allowed_bytes(relays.state, lengths[pair], held_bytes)
+    pair, onward = pair_of(queues, src, dst), pair_of(queues, peer, dst)
+    flow = head(queues, pair, level)
+    held_bytes = queues.voq_bytes[onward] + queues.relayed_bytes[onward]
+    allowed_bytes = relays.policy.allowed_bytes(relays.state, queues.voq_bytes[pair], held_bytes)
     taken = take(queues, src, pair, level, min(allowed_bytes, room_bytes))
-    queues.pieces[piece_for(queues, relays, queue, pair, flow, arrival_ps)]["left"] += taken
-    lengths[queue] += taken
+    queues.pieces[piece_for(queues, relays, onward, pair, flow, arrival_ps)]["left"] += taken
+    queues.relayed_bytes[onward] += taken
     queues.held_bytes[peer] += taken
     queues.counts[RELAYED_BYTES] += taken
     note(queues, relays, src, dst)
@@ -96,52 +93,52 @@ def send_first_hop(
 
 @inlined
 def piece_for(
-    queues: Queues, relays: Relays, queue: int, pair: int, flow: int, arrival_ps: int
+    queues: Queues, relays: Relays, onward: int, pair: int, flow: int, arrival_ps: int
 ) -> int:
     """The piece in a relay queue that takes a flow's next cells: this interval's, or a new one."""
-    if relays.cells > _FEW_CELLS and head(queues, queue, 0) != NONE:
-        place = queues.fifos[queue]["tail"][0]
+    if relays.cells > _FEW_CELLS and head(queues, onward, RELAYED) != NONE:
+        entry = queues.fifos[onward]["tail"][RELAYED]
         if (
-            queues.pieces[place]["flow"] == flow
-            and queues.pieces[place]["arrival_ps"] == arrival_ps
+            queues.pieces[entry]["flow"] == flow
+            and queues.pieces[entry]["arrival_ps"] == arrival_ps
         ):
-            return place
-    place = allocate(queues)
-    piece = queues.pieces[place]
+            return entry
+    entry = allocate(queues)
+    piece = queues.pieces[entry]
     piece["left"], piece["flow"], piece["pair"], piece["arrival_ps"] = 0, flow, pair, arrival_ps
-    push(queues, queue, 0, place)
+    push(queues, onward, RELAYED, entry)
     queues.pieces_out[flow] += 1
-    return place
+    return entry
 
 
 @inlined
-def has_arrived(queues: Queues, queue: int, now_ps: int) -> bool:
+def has_arrived(queues: Queues, onward: int, now_ps: int) -> bool:
     """Whether a relay queue has a piece that can go on."""
-    place = head(queues, queue, 0)
-    return (place != NONE) & (queues.pieces[place]["arrival_ps"] <= now_ps)
+    entry = head(queues, onward, RELAYED)
+    return (entry != NONE) & (queues.pieces[entry]["arrival_ps"] <= now_ps)
 
 
 @inlined
-def take_piece(queues: Queues, relay: int, queue: int, room_bytes: int) -> tuple[int, int, int]:
+def take_piece(queues: Queues, relay: int, onward: int, room_bytes: int) -> tuple[int, int, int]:
     """Take up to `room_bytes` from the first piece. Returns how much, and its flow and pair."""
-    place = head(queues, queue, 0)
-    piece = queues.pieces[place]
+    entry = head(queues, onward, RELAYED)
+    piece = queues.pieces[entry]
     taken = min(piece["left"], room_bytes)
     piece["left"] -= taken
-    queues.length_bytes[queue] -= taken
+    queues.relayed_bytes[onward] -= taken
     queues.held_bytes[relay] -= taken
     if piece["left"] == 0:
-        pop(queues, queue, 0)
-        release(queues, place)
+        pop(queues, onward, RELAYED)
+        release(queues, entry)
         queues.pieces_out[piece["flow"]] -= 1
     return taken, piece["flow"], piece["pair"]
 
 
 @inlined
 def send_second_hop(
-    queues: Queues, relay: int, queue: int, room_bytes: int, delivery_ps: int
+    queues: Queues, relay: int, onward: int, room_bytes: int, delivery_ps: int
 ) -> int:
-    taken, flow, pair = take_piece(queues, relay, queue, room_bytes)
+    taken, flow, pair = take_piece(queues, relay, onward, room_bytes)
     deliver(queues, pair, flow, taken, delivery_ps)
     return taken
 
@@ -151,9 +148,9 @@ def follow_failures(queues: Queues, relays: Relays) -> None:
     """What a relay holds for a ToR that it is cut off from goes back into its source's VOQ."""
     for relay in range(queues.tors):
         for dst in range(queues.tors):
-            queue = relay_queue(queues, pair_of(queues, relay, dst))
-            while queues.length_bytes[queue] and not is_member(relays.reachable[relay], dst):
-                size_bytes, flow, pair = take_piece(queues, relay, queue, NEVER)
+            onward = pair_of(queues, relay, dst)
+            while queues.relayed_bytes[onward] and not is_member(relays.reachable[relay], dst):
+                size_bytes, flow, pair = take_piece(queues, relay, onward, NEVER)
                 if queues.flows[flow]["left"] == 0:
                     push(queues, pair, LOWEST, flow)
                 queues.flows[flow]["left"] += size_bytes

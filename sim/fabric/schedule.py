@@ -24,7 +24,7 @@ class Log(NamedTuple):
 
 
 @kernel
-def record(log: Log, matching: Ints, epoch: int) -> int:
+def check_matching(log: Log, matching: Ints, epoch: int) -> int:
     """Returns how many ports send, or −1 − (src * planes + plane) for the first that may not."""
     tors, planes = matching.shape
     sending = 0
@@ -66,7 +66,7 @@ class Schedule:
     def add_fixed(self, matchings: Ints) -> None:
         """Check and hash the matchings that every epoch repeats, once."""
         for interval, matching in enumerate(matchings):
-            if (verdict := record(self.log, matching, interval)) < 0:
+            if (verdict := check_matching(self.log, matching, interval)) < 0:
                 raise self.conflict(interval, matching, verdict)
             self.hash_rows(self.take_rows())
 

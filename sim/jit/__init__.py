@@ -1,7 +1,7 @@
 """Compiles the golden model's own functions, and the kernels that call them."""
 
-from .kernels import is_compiled, kernel, nothing, scalar_kernel
-from .primitives import Stage, call, inlined, nonzero_bits, pause, prefetch, swap
+from .kernels import is_compiled, kernel, nothing
+from .primitives import Stage, call, inlined, pause, positive_bits, prefetch, swap
 
 __all__ = [
     "Stage",
@@ -9,10 +9,9 @@ __all__ = [
     "inlined",
     "is_compiled",
     "kernel",
-    "nonzero_bits",
     "nothing",
     "pause",
+    "positive_bits",
     "prefetch",
-    "scalar_kernel",
     "swap",
 ]

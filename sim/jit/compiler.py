@@ -20,29 +20,30 @@ from numba.extending import intrinsic, overload, overload_method, register_jitab
 from numba.np.arrayobj import populate_array
 
 from ... import golden_model
-from ...golden_model.arrays import select
+from ...golden_model.arrays import quotient, select
 from ...golden_model.bits import lowest_set_bit
 from .arguments import FIRST_ARGUMENT, RESULT, ArrayKind, FunctionKind, Kind, TupleKind
-from .primitives import INLINED, call, nonzero_bits, pause, prefetch, swap
+from .primitives import INLINED, call, pause, positive_bits, prefetch, swap
 
 # Without reference counting (_nrt), and once inlined, a view or a tuple of arrays costs nothing.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 _PRIMITIVE: dict[str, Any] = {"strict": False, "jit_options": {"forceinline": True, **_OPTIONS}}
 _WORD = cgutils.intp_t
 _registered: set[Callable[..., Any]] = set()
-_REPLACED = {select, lowest_set_bit}
+_REPLACED = {select, lowest_set_bit, quotient}
 """The golden model's helpers that have a compiled form below."""
 
 # Most loops here run over a few planes or places, and unrolling them only adds code.
 binding.set_option("qps-tor", "-unroll-runtime=false")
-# LLVM would turn conditional moves into branches, which random draws make unpredictable.
+# Random draws make branches unpredictable, so computing both sides of a short one is faster.
+binding.set_option("qps-tor", "-two-entry-phi-node-folding-threshold=16")
+binding.set_option("qps-tor", "-phi-node-folding-threshold=8")
+# On x86, LLVM would turn those conditional moves back into branches.
 if platform.machine() == "x86_64":
     binding.set_option("qps-tor", "-x86-cmov-converter=false")
 
 
-def compile_kernel(
-    function: Callable[..., Any], kind: Kind, vectorise: bool, machine: Any
-) -> bytes:
+def compile_kernel(function: Callable[..., Any], kind: Kind, machine: Any) -> bytes:
     """An object file in which `kernel` takes the address of a table; see arguments.py."""
     for callee in {function, *INLINED, *_golden_functions()} - _registered - _REPLACED:
         register_jitable(forceinline=True, **_OPTIONS)(callee)
@@ -56,7 +57,6 @@ def compile_kernel(
 
     with (
         global_compiler_lock,
-        mock.patch.object(numba.config, "LOOP_VECTORIZE", vectorise),
         # No kernel uses a negative index, and a test for one at each access is slow.
         mock.patch.object(slicing, "fix_index", lambda _builder, index, _size: index),
     ):
@@ -161,6 +161,12 @@ def _lowest_set_bit(word: Any) -> Any:
     return lambda word: trailing_zeros(numba.int64(word))  # type: ignore[call-arg]
 
 
+@overload(quotient, **_PRIMITIVE)
+def _quotient(dividend: Any, divisor: Any) -> Any:
+    unsigned: Any = numba.uint64
+    return lambda dividend, divisor: numba.int64(unsigned(dividend) // unsigned(divisor))
+
+
 @intrinsic
 def _enter(_typing: Any, table: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
@@ -211,14 +217,14 @@ def _compare_vector(_typing: Any, array: Any, first: Any) -> Any:
         data = context.make_array(array)(context, builder, arguments[0]).data
         vector = ir.VectorType(context.get_data_type(array.dtype), 64)
         address = builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
-        is_set = builder.icmp_unsigned("!=", builder.load(address, align=1), vector(None))
+        is_set = builder.icmp_signed(">", builder.load(address, align=1), vector(None))
         return builder.bitcast(is_set, _WORD)
 
     return numba.int64(array, numba.int64), generate
 
 
-@overload(nonzero_bits, **_PRIMITIVE)
-def _nonzero_bits(array: Any, first: Any) -> Any:
+@overload(positive_bits, **_PRIMITIVE)
+def _positive_bits(array: Any, first: Any) -> Any:
     return lambda array, first: _compare_vector(array, first)  # type: ignore[call-arg]
 
 

@@ -29,9 +29,9 @@ class Kernel:
     tuples of those. Given a stage that is a Python function, it runs in Python too.
     """
 
-    def __init__(self, function: Callable[..., Any], vectorise: bool) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         update_wrapper(self, function)
-        self._function, self._vectorise = function, vectorise
+        self._function = function
         self._loaded: dict[Kind, tuple[int, object]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
@@ -53,7 +53,7 @@ class Kernel:
             return partial(self._function, *arguments)
         if kind not in self._loaded:
             with _LOADING:
-                self._loaded.setdefault(kind, _load(self._function, kind, self._vectorise))
+                self._loaded.setdefault(kind, _load(self._function, kind))
         return Bound(self._loaded[kind][0], words, arguments)
 
 
@@ -71,12 +71,7 @@ def _is_switched_on(variable: str) -> bool:
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:
-    return Kernel(function, vectorise=True)
-
-
-def scalar_kernel(function: Callable[..., Any]) -> Kernel:
-    """Makes a kernel whose loops are so short that vector instructions would slow them down."""
-    return Kernel(function, vectorise=False)
+    return Kernel(function)
 
 
 @kernel
@@ -112,14 +107,14 @@ def _machine() -> Any:
     return binding.Target.from_triple(triple).create_target_machine(cpu, features, 3, jit=True)
 
 
-def _load(function: Callable[..., Any], kind: Kind, vectorise: bool) -> tuple[int, object]:
+def _load(function: Callable[..., Any], kind: Kind) -> tuple[int, object]:
     """The code's address, and the engine that owns its memory."""
 
     def build(folder: Path) -> None:
         require_address_space(100_000_000 if "numba" in sys.modules else 260_000_000, "compiling")
         from .compiler import compile_kernel
 
-        (folder / "kernel.o").write_bytes(compile_kernel(function, kind, vectorise, _machine()))
+        (folder / "kernel.o").write_bytes(compile_kernel(function, kind, _machine()))
 
     sources = imports_fingerprint(function.__module__)
     checks_bounds = str(_is_switched_on("NUMBA_BOUNDSCHECK"))

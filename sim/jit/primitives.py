@@ -36,6 +36,6 @@ def pause(microseconds: int) -> None:
     raise NotImplementedError("only compiled code waits for another thread")
 
 
-def nonzero_bits(array: Any, first: int) -> int:
-    """Bit i is set if `array[first + i]` is not zero, for 64 entries, which must all exist."""
-    return sum(1 << bit for bit in range(64) if array[first + bit])
+def positive_bits(array: Any, first: int) -> int:
+    """Bit i is set if `array[first + i]` is above zero, for 64 entries, which must all exist."""
+    return sum(1 << bit for bit in range(64) if array[first + bit] > 0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...golden_model.arrays import Ints
-from ..fabric.queues import Queues
+from ..fabric.pool import Pool
 from ..traffic.flows import NEVER
 from .probe import (
     BACKLOG,
@@ -45,14 +45,14 @@ def keeps_growing(backlog_bytes: Floats, offered_bytes: float) -> bool:
 
 
 class Recorder:
-    def __init__(self, queues: Queues, epoch_ps: int, period: Period, with_pairs: bool) -> None:
-        tors, first = queues.tors, period.origin_ps // epoch_ps
+    def __init__(self, pool: Pool, epoch_ps: int, period: Period, with_pairs: bool) -> None:
+        tors, first = pool.queues.tors, period.origin_ps // epoch_ps
         warm, end = period.warm_ps // epoch_ps, period.arrivals_end_ps // epoch_ps
         horizon = NEVER if period.horizon_ps == NEVER else -(-period.horizon_ps // epoch_ps)
         quarter = (end - first) // 4
         self._epoch_ps, self._origin_ps = epoch_ps, period.origin_ps
         self._probe = Probe(
-            Buffers(queues.counts, queues.held_bytes, queues.length_bytes.reshape(-1, tors, tors)),
+            Buffers(pool.queues.counts, pool.queues.held_bytes, pool.length_bytes),
             np.zeros(1, STATE),
             first,
             bins=np.zeros((BINS, COLUMNS)),

@@ -1,11 +1,12 @@
 """The scheduler that a run's settings name, and the network that it runs on."""
 
+from functools import partial
 from typing import NamedTuple
 
 from ...golden_model.declaration import Scheduler
 from ...golden_model.network import Network
 from ...golden_model.registry import SCHEDULERS, find_scheduler
-from .config import Config
+from .config import Config, as_params
 
 
 class Choice(NamedTuple):
@@ -20,4 +21,6 @@ def choose_scheduler(config: Config, users_class: type | None = None) -> Choice:
     from ..control.user import declare
 
     given = users_class or config.scheduler
-    return Choice(*declare(given, config.users_settings, config.network, config._as_params))
+    return Choice(
+        *declare(given, config.users_settings, config.network, partial(as_params, config))
+    )

@@ -19,6 +19,7 @@ from ...golden_model.params import VARIANTS, ForeignParams, Params
 from ...golden_model.registry import SCHEDULERS, find_scheduler
 from ...golden_model.topology import TOPOLOGIES
 from ..control import BACKENDS
+from ..control.users_code import like_default
 from ..fabric.failures import Faults, parse_failures
 from ..stored import Stored
 from ..traffic.flows import MAX_FLOW_BYTES, MAX_TIME_PS
@@ -68,7 +69,7 @@ def _path(value: object) -> object:
 
 
 def _scheduler(value: object) -> str | None:
-    name = str(_path(value))
+    name = CLASS_PREFIX + value.__name__ if isinstance(value, type) else str(_path(value))
     is_users = name.endswith(".py") or name.startswith(CLASS_PREFIX)
     return name if is_users else choose("name", name, SCHEDULERS)
 
@@ -250,33 +251,18 @@ class Config(Stored):
 
         return kind(*map(value, kind._fields))  # type: ignore[attr-defined]
 
-    def _values_for(self, kind: type[Network]) -> dict[str, Any]:
-        """A field that is no setting of `Config` is set as `scheduler.NAME`."""
-        values = {}
-        for field in fields(kind):
-            key = setting_of(field.name)
-            value = getattr(self, key, self.users_settings.get(key))
-            if value is not None:
-                values[field.name] = parse_time_ps(value) if field.name.endswith("_ps") else value
-        return values
-
     @property
     def network(self) -> Network:
         """With a built-in scheduler's own settings. A user's class is not looked at."""
         if self.scheduler not in SCHEDULERS:
-            return Network(**self._values_for(Network))
+            return Network(**_values_for(self, Network))
         scheduler = find_scheduler(self.scheduler)
-        return scheduler.network(**{**scheduler.defaults, **self._values_for(scheduler.network)})
+        return scheduler.network(**{**scheduler.defaults, **_values_for(self, scheduler.network)})
 
     @property
     def params(self) -> Params:
         """The parameters that the golden model and the RTL share with this run."""
-        return self._as_params(self.network)
-
-    def _as_params(self, network: Network) -> Params:
-        if isinstance(network, Params):
-            return network
-        return ForeignParams.with_message(network.message)(**self._values_for(Params))
+        return as_params(self, self.network)
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -326,6 +312,31 @@ class Config(Stored):
 _TIMES = ("propagation", "guard", "interval", "slot", "queue_lead")
 _RUN_TIMES = ("duration", "warmup", "drain", "incast_period", "job_compute", "fail_at", "repair_at")
 TIME_KEYS = (*_TIMES, *_RUN_TIMES)
+
+
+def as_params(config: Config, network: Network) -> Params:
+    """Users are shown a `Params` for any scheduler, with the sizes that its own message gives."""
+    if isinstance(network, Params):
+        return network
+    return ForeignParams.with_message(network.message)(**_values_for(config, Params))
+
+
+def _values_for(config: Config, kind: type[Network]) -> dict[str, Any]:
+    """A field that is no setting of `Config` is set as `scheduler.NAME`."""
+    values = {}
+    for field in fields(kind):
+        key = setting_of(field.name)
+        value = (
+            getattr(config, key) if key in Config.model_fields else config.users_settings.get(key)
+        )
+        if value is None:
+            continue
+        if field.name.endswith("_ps"):
+            value = parse_time_ps(value)
+        elif key not in Config.model_fields:
+            value = like_default(key, field.default, value)
+        values[field.name] = value
+    return values
 
 
 def setting_of(field: str) -> str:

@@ -56,7 +56,8 @@ def _schedulers(config: Config, choice: Choice) -> Iterator[Rule]:
     used = _settings(scheduler.network if is_built_in else Params)
     others = set().union(*(_settings(find_scheduler(name).network) for name in SCHEDULERS))
     yield " ".join(key for key in Config.model_fields if key in others - used), True, named
-    unknown = [USERS_PREFIX + name for name in config.users_settings if name not in used]
+    own = used - Config.model_fields.keys()
+    unknown = [USERS_PREFIX + name for name in config.users_settings if name not in own]
     yield " ".join(unknown), is_built_in, named
     yield "backend", not is_built_in, named
     yield "threshold_piggybacks", not scheduler.logic, named

@@ -10,7 +10,7 @@ from .flows import NEVER, Flows
 NO_FLOWS = Flows(*np.empty((2, 0), np.int32), *np.empty((2, 0), np.int64))
 
 
-_BATCH_FLOWS = 1 << 17
+_BATCH_FLOWS = 1 << 16
 
 
 class Batch(NamedTuple):

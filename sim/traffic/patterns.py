@@ -17,6 +17,8 @@ from .poisson import Floats, SizeTable, fill_flows
 from .workloads import SizeDistribution
 
 _CHUNK_FLOWS = 1 << 14
+"""Some patterns draw their ToRs a chunk at a time, so their flows depend on this size."""
+_UNIFORM_CHUNK_FLOWS = 1 << 17
 _TABLE_SLICES = 1 << 12
 _POISSON_STREAM, _PATTERN_STREAM = range(2)
 
@@ -59,17 +61,17 @@ def _size_table(distribution: SizeDistribution) -> SizeTable:
     return SizeTable(fractions, sizes, slopes, first_span.astype(np.int32))
 
 
-def poisson_flows(traffic: Traffic, distribution: SizeDistribution) -> Iterator[Flows]:
+def poisson_flows(
+    traffic: Traffic, distribution: SizeDistribution, chunk_flows: int = _CHUNK_FLOWS
+) -> Iterator[Flows]:
     table = _size_table(distribution)
     mean_gap_ps = distribution.mean_bytes / (traffic.load * traffic.capacity_bytes_per_ps)
     # Raw bits, because NumPy keeps those the same from version to version.
     source = np.random.PCG64([traffic.seed, _POISSON_STREAM])
     now_ps = 0.0
     while True:
-        flows = Flows(
-            *np.empty((2, _CHUNK_FLOWS), np.int32), *np.empty((2, _CHUNK_FLOWS), np.int64)
-        )
-        bits = source.random_raw(2 * _CHUNK_FLOWS).view(np.int64)
+        flows = Flows(*np.empty((2, chunk_flows), np.int32), *np.empty((2, chunk_flows), np.int64))
+        bits = source.random_raw(2 * chunk_flows).view(np.int64)
         now_ps = fill_flows(flows, bits, table, traffic.tors, mean_gap_ps, now_ps)
         yield flows
 
@@ -144,7 +146,7 @@ PACED = ("all-to-all", "ring")
 """The patterns whose flows all have `burst_bytes`."""
 
 PATTERNS: dict[str, Callable[[Traffic, SizeDistribution], Iterator[Flows]]] = {
-    "uniform": poisson_flows,
+    "uniform": partial(poisson_flows, chunk_flows=_UNIFORM_CHUNK_FLOWS),
     "skewed": _skewed,
     "permutation": _permuted,
     "incast": _with_incast,
