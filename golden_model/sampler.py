@@ -15,6 +15,8 @@ class Lottery(NamedTuple):
 
     booked: Ints
     weight: Ints
+    heard_weight: Ints
+    """The weight, or 0 if the destination's advertisement has not arrived."""
     running_sum: Ints
     """Of the weights that take part, up to and including this one."""
 
@@ -43,7 +45,7 @@ def new_sampler(params: Params, tor: int, seed: int) -> Sampler:
         new_generator(seed, tor),
         booked=np.zeros(params.tors, np.int16),
         reach=params.wiring.reach()[tor].copy(),
-        lottery=Lottery(*np.zeros((3, params.tors), np.int32)),
+        lottery=Lottery(*np.zeros((4, params.tors), np.int32)),
     )
 
 
@@ -64,6 +66,8 @@ def weigh_queues(rules: Rules, sampler: Sampler, view: View) -> int:
     for index in range(len(view.dsts)):
         total += int(lottery.weight[index])
         lottery.running_sum[index] = total
+    for index in range(len(view.dsts) if rules.advert_slots else 0):
+        lottery.heard_weight[index] = lottery.weight[index] * view.has_heard[view.dsts[index]]
     return total
 
 
@@ -97,9 +101,8 @@ def reachable(rules: Rules, sampler: Sampler, view: View, plane: int) -> tuple[i
 
 
 def advertised(view: View, index: int, plane: int) -> int:
-    """The slots that the view's destination number `index` is known to have free on `plane`."""
-    dst = view.dsts[index]
-    return int(view.notices[dst, plane]["advert"]) * int(view.has_heard[dst])
+    """The slots that the view's destination number `index` says it has free on `plane`."""
+    return int(view.notices[view.dsts[index], plane]["advert"])
 
 
 def enter_candidates(
@@ -114,12 +117,13 @@ def enter_candidates(
         # No later destination can offer an earlier slot than the first that is wanted.
         if matchable & -matchable == wanted & -wanted:
             break
-        has_weight = int(lottery.weight[index] > 0)
+        has_weight = int(lottery.heard_weight[index] > 0)
         matchable |= (advertised(view, index, plane) & wanted) * has_weight
     earliest, total = matchable & -matchable, 0
+    weights = lottery.heard_weight if earliest else lottery.weight
     for index in range(first, end):
         takes_part = advertised(view, index, plane) & earliest == earliest
-        total += int(lottery.weight[index]) * int(takes_part)
+        total += int(weights[index]) * int(takes_part)
         lottery.running_sum[index] = total
     return total
 

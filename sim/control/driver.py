@@ -13,8 +13,9 @@ from ...golden_model.arrays import Ints, Records, select, stack
 from ...golden_model.declaration import Distributed, View
 from ...golden_model.parts import Outbox, new_notices, new_parts
 from ..jit import inlined, kernel
-from ..traffic.flows import NEVER
 from .interface import Conditions, ControlPlane, Setup
+
+_ENDLESS_EPOCHS = 1 << 62
 
 
 class Wire(NamedTuple):
@@ -54,7 +55,8 @@ class Driver:
             new_notices(network, ring, network.tors),
             blank=new_parts(network, 1),
         )
-        settling_epochs = NEVER if setup.scheduler.is_black_box else network.settling_epochs
+        may_sleep = not setup.scheduler.is_black_box
+        settling_epochs = network.settling_epochs if may_sleep else _ENDLESS_EPOCHS
         self._sleep = Sleep(settling_epochs, np.zeros(len(ids), np.int64), np.full(len(ids), -1))
 
     def outbox(self, src: int, epoch: int) -> Outbox:
