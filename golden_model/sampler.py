@@ -58,7 +58,7 @@ def weigh(rules: Rules, voq_bytes: int, booked_slots: int) -> int:
 def weigh_queues(rules: Rules, sampler: Sampler, view: View) -> int:
     """Enter all queues in the lottery, and return their total weight."""
     lottery, total = sampler.lottery, 0
-    # These loops are apart so that the middle one compiles to vector instructions.
+    # These loops are apart so that the second compiles to vector instructions.
     for index in range(len(view.dsts)):
         lottery.booked[index] = sampler.booked[view.dsts[index]]
     for index in range(len(view.dsts)):

@@ -19,6 +19,7 @@ from .declaration import Distributed, Scheduler
 from .message import Field
 from .network import Network
 from .parts import post
+from .rotornet import ROTOR_LB
 
 
 class Rules(NamedTuple):
@@ -69,6 +70,7 @@ def receive(rules, state, sent_epoch, part):
 
 
 RING = Scheduler(Ring, Distributed(new_tor, begin_epoch, receive, ("asks",)))
+RELAYING_RING = RING._replace(relaying=ROTOR_LB)
 """
 
 
@@ -90,6 +92,17 @@ def test_it_runs_with_its_own_message_and_setting(config, backend):
     assert result.fct_max_us == pytest.approx((2 * 2820 + 120 + 8 * 90 + 2000) / 1000)
     assert result.counters == {"asks": 3}
     assert simulate(config.with_changes(backend=backend)).counters == {"asks": 0}
+
+
+def test_it_may_both_match_and_relay(config, monkeypatch):
+    plain = Config(scheduler="ring", tors=5, planes=2, load=0.1, duration="1ms", drain="1s")
+    slow = simulate(plain)
+    monkeypatch.setitem(SCHEDULERS, "ring", "ring.RELAYING_RING")
+    # Each run checks by itself that no byte is lost, and that no flow is faster than its links.
+    fast = simulate(plain)
+    assert (fast.flows, fast.unfinished_flows) == (slow.flows, 0)
+    assert fast.matched_fraction > 0
+    assert fast.fct_mean_us < slow.fct_mean_us
 
 
 def test_too_many_parts_stop_the_run_and_overwrite_nothing(config, monkeypatch):

@@ -134,6 +134,7 @@ def carry(
     end_interval = min(end_tick, intervals) if circuits.predefined.cell_bytes else 0
     if relays is None:
         if first_tick < end_interval:
+            # The later flows would only pause prepaid cells that they cannot overtake.
             last_start_ps = epoch_start_ps + (end_interval - 1) * circuits.predefined.tick_ps
             in_time = count_until(arrivals.start_ps[first_flow:end_flow], last_start_ps)
             admit_all(queues, arrivals, first_flow, first_flow + in_time)
@@ -154,7 +155,7 @@ def carry(
         ticks = max(first_tick - intervals, 0), end_tick - intervals
         for src in range(queues.tors):
             if queues.held_bytes[src]:
-                serve_matched(queues, circuits, src, phase_start_ps, ticks)
+                serve_matched(queues, circuits, relays, src, phase_start_ps, ticks)
     return 0
 
 
@@ -292,7 +293,12 @@ def send_own(
 
 @inlined
 def serve_matched(
-    queues: Queues, circuits: Circuits, src: int, phase_start_ps: int, ticks: tuple[int, int]
+    queues: Queues,
+    circuits: Circuits,
+    relays: Relays | None,
+    src: int,
+    phase_start_ps: int,
+    ticks: tuple[int, int],
 ) -> None:
     matching, width = circuits.matching, circuits.width
     for plane in range(matching.shape[1]):
@@ -306,6 +312,8 @@ def serve_matched(
         if dst != NOBODY and width[dst]:
             serve_slots(queues, circuits, src, dst, width[dst], phase_start_ps, ticks)
             width[dst] = 0
+            if relays is not None:
+                note(queues, relays, src, int(dst))
 
 
 @inlined

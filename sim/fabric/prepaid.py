@@ -23,7 +23,8 @@ def prepay(queues: Queues, pair: int, cell_bytes: int) -> None:
     """If level 0 is empty, go on with the VOQ's paused cells, or prepay as many new as can be."""
     level = lower_level(queues, pair)
     entry = head(queues, pair, level)
-    if (head(queues, pair, 0) != NONE) | (entry == NONE) | (cell_bytes == 0):
+    is_off = (cell_bytes == 0) | (len(queues.relayed_bytes) > 0)
+    if is_off | (head(queues, pair, 0) != NONE) | (entry == NONE):
         return
     if (queues.prepaid_cells[pair] != 0) & (queues.fifos[pair]["prepaid"] == entry):
         queues.prepaid_cells[pair] = abs(queues.prepaid_cells[pair])
