@@ -26,7 +26,7 @@ def sets_of(is_member: Bools) -> Ints:
 
 
 def word_at(words: Ints, index: int) -> int:
-    """A word as a plain integer. Compiled code must not mix unsigned words with signed numbers."""
+    """The `& -1` makes a compiled word signed. Numba would mix an unsigned one into a float."""
     return int(words[index]) & -1
 
 

@@ -73,7 +73,7 @@ class UsersCode:
         """The class's own settings: its defaults, with the `given` ones in their place."""
         defaults = getattr(self.users_class, "settings", {})
         if self.is_central and not self._takes(defaults):
-            # Before classes had settings, a `Scheduler` was free to use that name otherwise.
+            # A `Scheduler` that was written for release 1.1 may use that name for something else.
             defaults = {}
         if not isinstance(defaults, Mapping):
             raise InputError(f"{self.place('settings')}: settings must be a dict of defaults")

@@ -94,7 +94,7 @@ class DataPlane:
             self.most_pieces = most_pieces.bind(tors, predefined, is_packed)
             state = relaying.new_state(network, paths.reachable)
             self._relays = Relays(relaying, state, paths.reachable, predefined.cells)
-        # Only a policy is the golden model's, which the Python back end is there to interpret.
+        # The Python back end interprets the golden model, which here is only the relaying policy.
         self._is_interpreted = is_interpreted and bool(relaying)
         self._circuits = Circuits(
             network.propagation_ps,

@@ -61,7 +61,7 @@ def compile_kernel(function: Callable[..., Any], kind: Kind, machine: Any) -> by
         mock.patch.object(slicing, "fix_index", lambda _builder, index, _size: index),
     ):
         compiled: Any = numba.njit((numba.int64,), **options)(entry).overloads[(numba.int64,)]
-    # Its text would not parse again: inlining makes labels that are too long.
+    # The module is cloned, since inlining makes labels too long for its text to be parsed again.
     module = compiled.library._final_module.clone()
     module.get_function(compiled.fndesc.mangled_name).name = "kernel"
     needs = [each.name for each in module.functions if each.is_declaration]
