@@ -26,7 +26,8 @@ def sets_of(is_member: Bools) -> Ints:
 
 
 def word_at(words: Ints, index: int) -> int:
-    """The `& -1` makes a compiled word signed. Numba would mix an unsigned one into a float."""
+    """One word of a set, as an integer that compiled code can combine with others."""
+    # Numba turns a mix of signed and unsigned integers into a float. `& -1` makes the word signed.
     return int(words[index]) & -1
 
 
@@ -41,6 +42,7 @@ def is_member(words: Ints, member: int) -> bool:
 
 def round_robin(these: Ints, those: Ints, pointer: int) -> int:
     """The first member of both sets at or after `pointer`, going round; or NOBODY."""
+    # The words go from last to first, so each lower member that is found replaces the one before.
     lowest = lowest_ahead = NOBODY
     for index in range(len(these) - 1, -1, -1):
         first, common = index * WORD_BITS, word_at(these, index) & word_at(those, index)

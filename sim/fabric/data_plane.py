@@ -134,7 +134,7 @@ def carry(
     end_interval = min(end_tick, intervals) if circuits.predefined.cell_bytes else 0
     if relays is None:
         if first_tick < end_interval:
-            # The later flows would only pause prepaid cells that they cannot overtake.
+            # Flows that start after the intervals are admitted after them, which saves work there.
             last_start_ps = epoch_start_ps + (end_interval - 1) * circuits.predefined.tick_ps
             in_time = count_until(arrivals.start_ps[first_flow:end_flow], last_start_ps)
             admit_all(queues, arrivals, first_flow, first_flow + in_time)

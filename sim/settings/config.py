@@ -68,8 +68,12 @@ def _path(value: object) -> object:
     return expanduser(value) if isinstance(value, str | PathLike) else value
 
 
+def class_stand_in(users_class: type) -> str:
+    return CLASS_PREFIX + users_class.__name__
+
+
 def _scheduler(value: object) -> str | None:
-    name = CLASS_PREFIX + value.__name__ if isinstance(value, type) else str(_path(value))
+    name = class_stand_in(value) if isinstance(value, type) else str(_path(value))
     is_users = name.endswith(".py") or name.startswith(CLASS_PREFIX)
     return name if is_users else choose("name", name, SCHEDULERS)
 

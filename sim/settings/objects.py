@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ...golden_model.errors import InputError
 from ..traffic.source import MATRIX, TABLE
-from .config import CLASS_PREFIX, Config
+from .config import CLASS_PREFIX, Config, class_stand_in
 
 
 class Objects(NamedTuple):
@@ -28,7 +28,7 @@ class Objects(NamedTuple):
         if self.scheduler is not None:
             if not isinstance(self.scheduler, type):
                 raise InputError(f"scheduler= takes a class, not {self.scheduler!r}")
-            settings["scheduler"] = CLASS_PREFIX + self.scheduler.__name__
+            settings["scheduler"] = class_stand_in(self.scheduler)
         if self.flows is not None:
             settings["flows"] = TABLE
         if self.matrix is not None:
