@@ -45,9 +45,10 @@ class _Parts(NamedTuple):
 
 _DOMAINS = {
     **dict.fromkeys(("clock", "optics"), "free"),
-    **dict.fromkeys(("hold", "core", "walk", "links"), "run"),
+    **dict.fromkeys(("hold", "walk", "links"), "run"),
+    "core": "core",
 }
-"""The parts in `run` begin afresh with each join. `free` has no reset."""
+"""`free` has no reset. The parts in `run` begin afresh with each join, and `core` a cycle later."""
 
 
 class Node(Component):
@@ -102,9 +103,12 @@ class Node(Component):
             Credits(params) if params.relay else None,
         )
         m.domains.run = run = ClockDomain(local=True)
+        m.domains.core = core = ClockDomain(local=True)
         m.domains.free = free = ClockDomain(local=True, reset_less=True)
-        m.d.comb += run.clk.eq(ClockSignal()), free.clk.eq(ClockSignal())
+        m.d.comb += [domain.clk.eq(ClockSignal()) for domain in (run, core, free)]
         m.d.comb += run.rst.eq(parts.joining.forget)
+        # One register cannot reach all of the node within a cycle.
+        m.d.comb += core.rst.eq(register(m, "core_forgets", parts.joining.forget))
         for name, part in parts._asdict().items():
             if part is not None:
                 m.submodules[name] = DomainRenamer(_DOMAINS.get(name, "sync"))(part)
