@@ -65,6 +65,7 @@ class TorBench(Bench):
         self.expected = Counter[tuple[int, str]]()
         """By ToR and counter."""
         self.unchecked: set[str] = set()
+        self.overfull_cells = 0
         self.first_epoch_ns = 0.0
         self._written = Counter[Pair]()
         self._addresses = {each.name: each.address for each in register_map(params, limits(params))}
@@ -181,6 +182,7 @@ class TorBench(Bench):
         self.epoch = self.port(0, "epoch")
         self.result.epochs = self.result.cycles // self.epoch_cycles
         self.expect("whether two lasers have met", int(self.dut.collides.value), 0)
+        self.expect("the count of cells that outlast their slot", self.overfull_cells, 0)
         for dst, receiver in enumerate(self.receivers):
             while not receiver.empty():
                 self._check(dst, receiver.recv_nowait())

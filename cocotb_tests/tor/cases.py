@@ -3,6 +3,7 @@
 from statistics import mean
 
 import cocotb
+from cocotb.triggers import ClockCycles
 from cocotbext.axi import AxiStreamFrame
 
 from ...golden_model.links import PATIENCE
@@ -55,7 +56,8 @@ async def full_rings(bench: TorBench) -> None:
     design, senders = bench.design, bench.senders[1:]
     bench.receivers[0].pause = True
     for src in range(1, design.tors):
-        total = 0
+        # The first frame waits at the port, and any other would overwrite it.
+        total = len(bench.send(src, 0, _longest(bench)).data)
         while total < 3 * design.ring_bytes // 2:
             total += len(bench.send(src, 0, _size(bench)).data)
     await bench.epochs(
@@ -64,6 +66,21 @@ async def full_rings(bench: TorBench) -> None:
     )
     bench.cover([("a full ring holds its sender back", not any(each.idle() for each in senders))])
     bench.receivers[0].pause = False
+
+
+async def busy_node(bench: TorBench) -> None:
+    """The host reads queues all the time. Each read takes a cycle, in which a dequeue must wait."""
+
+    async def read_queues() -> None:
+        while any(bench.awaited.values()):
+            await bench.write(0, queue_id=bench.random.randrange(bench.design.tors))
+            await ClockCycles(bench.dut.clk, bench.random.randint(1, 2))
+
+    for dst in range(1, bench.design.tors):
+        bench.send(0, dst, _longest(bench))
+    reading = cocotb.start_soon(read_queues())
+    await bench.drain()
+    await reading
 
 
 async def refused_frames(bench: TorBench) -> None:
@@ -157,6 +174,21 @@ async def restart(bench: TorBench) -> None:
     bench.unchecked |= {"damaged_cells", "lost_words"}
     for pair in bench.pairs:
         bench.send(*pair, SHORTEST)
+    if design.relay and design.tors > 2:
+        await _expect_first_hops(bench, 1)
+
+
+async def _expect_first_hops(bench: TorBench, tor: int) -> None:
+    """A ToR that has joined again trusts its relays once they say that they hold nothing."""
+    await bench.drain()
+    await bench.epochs(2 * bench.design.delay_epochs + 1)
+    taps = [Tap(bench, tor, plane) for plane in range(bench.design.planes)]
+    for tap in taps:
+        cocotb.start_soon(tap.follow())
+    for _ in range(3):
+        bench.send(tor, 0, _longest(bench))
+    await bench.drain()
+    bench.expect(f"whether ToR {tor} relays again", any(tap.first_hops for tap in taps), True)
 
 
 async def predicted(bench: TorBench) -> None:
@@ -182,4 +214,4 @@ async def predicted(bench: TorBench) -> None:
         raise bench.mismatch(bench.result.notes[-1])
 
 
-CASES = (frames, full_rings, refused_frames, damaged_cells, cut_link, restart, predicted)
+CASES = (frames, full_rings, busy_node, refused_frames, damaged_cells, cut_link, restart, predicted)
