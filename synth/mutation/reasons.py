@@ -132,10 +132,6 @@ NODE = _by_mutant(
         "registers.bus__arready registers.bus__awready",
     ),
     (
-        "listening shifts zeros in; until then a port of seven ToRs misses too few to be given up",
-        "links.age",
-    ),
-    (
         "at worst a stale length is passed on; listening refreshes all",
         "queues.updates.r_rdy",
     ),
