@@ -167,6 +167,16 @@ def _job(result: "Result") -> list[str]:
     if result.job_bound_us is None:
         return []
     lines = [line("  job       ", result.job_time_us, result.job_bound_us)]
+    if result.job_split and result.job_time_us:
+        lines.append(f"  GPUs      compute for {result.job_gpu_use:.1%} of that time; on average:")
+        lines += [
+            f"{'':12}{share.use:<15}{number(share.time_us):>14} µs"
+            f"{share.time_us / result.job_time_us:>8.1%}"
+            + f"{share.sent_bytes:>25,} B sent"
+            * bool(share.sent_bytes)
+            for share in result.job_split
+            if share.time_us or share.sent_bytes
+        ]
     parts = result.job_parts if len(result.job_parts) > 1 else ()
     if len(parts) <= _PARTS_SHOWN:
         return lines + [

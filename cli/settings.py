@@ -37,7 +37,9 @@ Pattern = Annotated[
 ]
 Job = Annotated[
     str | None,
-    _option("NAME", "ring-allreduce, halving-doubling, all-to-all; alone, or over --load."),
+    _option(
+        "NAME", "training, ring-allreduce, halving-doubling, all-to-all; alone, or over --load."
+    ),
 ]
 Load = Annotated[str | None, _option("LOAD", "Offered load, as 0.7 (default) or 70%.")]
 Duration = Annotated[

@@ -13,9 +13,10 @@ from .fingerprint import model_fingerprint
 from .measure.ledger import Ledger
 from .measure.recorder import LEAST_FLOWS, Recorder
 from .measure.steady import Verdict
-from .result import JobPart, LinkChange, Result
+from .result import JobPart, JobShare, LinkChange, Result
 from .settings.config import Config
 from .traffic.hosts import Hosts
+from .traffic.jobs.graph import COMPUTING
 from .traffic.jobs.run import JobRun, Outcome
 from .traffic.patterns import Traffic
 from .traffic.source import Source
@@ -227,4 +228,10 @@ def _job_figures(job: Outcome) -> dict[str, Any]:
             )
             for part in job.parts
         ],
+        "job_split": [
+            JobShare(use=use, time_us=time_ps / 1e6, sent_bytes=sent_bytes)
+            for use, time_ps, sent_bytes in job.split
+        ],
+        "job_gpu_use": job.split[COMPUTING].time_ps / (job.time_ps or 1) if job.split else None,
+        "job_parameters": job.parameters,
     }

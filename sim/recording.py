@@ -24,6 +24,15 @@ class Activities(NamedTuple):
     end_us: Floats
 
 
+class Stretches(NamedTuple):
+    """What each GPU did or waited for. `use` is an index into `Result.job_split`."""
+
+    rank: Ints
+    use: Ints
+    start_us: Floats
+    end_us: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """What `record` returns. docs/measurements.md defines each member."""
@@ -46,6 +55,7 @@ class Recording:
     flows: dict[str, np.ndarray[Any, Any]] | None = None
     """With `keep_flows`, the columns src, dst, bytes, start_ns and fct_ns of every flow."""
     peak_reorder_bytes: int = 0
+    stretches: Stretches | None = None
 
     @classmethod
     def of(cls, books: Books, flows: dict[str, Any] | None = None) -> Self:
@@ -72,6 +82,7 @@ class Recording:
             _activities(books.job) if books.job else None,
             flows=flows,
             peak_reorder_bytes=recorder.peak_reorder_bytes,
+            stretches=_stretches(books.job) if books.job else None,
         )
 
 
@@ -79,3 +90,10 @@ def _activities(job: JobRun) -> Activities:
     rank, is_computation, start_ps, end_ps = job.activities()
     end_us = np.where(end_ps < 0, np.nan, end_ps / 1e6)
     return Activities(rank, is_computation.astype(bool), start_ps / 1e6, end_us)
+
+
+def _stretches(job: JobRun) -> Stretches | None:
+    if not job.stretches:
+        return None
+    rank, use, start_ps, end_ps = job.stretches
+    return Stretches(rank, use, start_ps / 1e6, end_ps / 1e6)

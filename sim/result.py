@@ -54,6 +54,16 @@ class JobPart(BaseModel):
     bound_us: float
 
 
+class JobShare(BaseModel):
+    """One use of the GPUs' time: its mean over them, and what all of them sent for it."""
+
+    model_config = ConfigDict(frozen=True)
+
+    use: str
+    time_us: float
+    sent_bytes: int
+
+
 class Result(Stored):
     """docs/simulator.md defines each figure. One that no finished flow backs is None."""
 
@@ -89,6 +99,9 @@ class Result(Stored):
     job_time_us: float | None = None
     job_bound_us: float | None = None
     job_parts: tuple[JobPart, ...] = ()
+    job_split: tuple[JobShare, ...] = ()
+    job_gpu_use: float | None = None
+    job_parameters: int | None = None
     warmup_us: float | None = None
     measured_us: float
     epoch_us: float

@@ -19,6 +19,7 @@ from .settings.config import Config
 from .settings.idle import idle_settings
 from .settings.objects import Objects
 from .traffic.hosts import Hosts
+from .traffic.jobs.training import Training
 from .traffic.patterns import Traffic
 from .traffic.source import (
     BuiltInJob,
@@ -130,7 +131,8 @@ def _run(
 def open_source(config: Config, stack: ExitStack, table: Any = None, matrix: Any = None) -> Source:
     traffic, sizes, hosts = config.part(Traffic), config.part(Sizes), config.part(Hosts)
     if config.job:
-        source = built_in_job_source(config.part(BuiltInJob), traffic, sizes, hosts, matrix)
+        wanted = config.part(BuiltInJob), config.part(Training)
+        source = built_in_job_source(*wanted, traffic, sizes, hosts, matrix)
     elif config.flows is None:
         source = generated_source(traffic, sizes, hosts, matrix)
     else:

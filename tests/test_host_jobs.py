@@ -109,3 +109,12 @@ def test_a_job_runs_beside_other_traffic(scheduler):
     alone, beside = simulate(config), simulate(config.with_changes(load=0.5, buffer_bytes="1MB"))
     assert beside.job_time_us > alone.job_time_us > alone.job_bound_us
     assert beside.flows > alone.flows + 100 and not beside.unfinished_flows
+
+
+def test_a_ring_on_hosts_sends_its_steps_in_order():
+    """Steps that took turns on a link would form convoys, and take 29 times the bound."""
+    config = Config(job="ring-allreduce", tors=16, job_bytes="12.5MB", host_rate=100)
+    run = record(config)
+    rank, _, start_us, end_us = run.activities
+    assert (start_us[rank == 7][1:] >= end_us[rank == 7][:-1]).all()
+    assert run.result.job_time_us < 3 * run.result.job_bound_us

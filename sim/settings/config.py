@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import fields
 from os import PathLike
@@ -24,8 +24,12 @@ from ..fabric.failures import Faults, parse_failures
 from ..stored import Stored
 from ..traffic.flows import MAX_FLOW_BYTES, MAX_TIME_PS
 from ..traffic.hosts import MAX_LINKED_HOSTS, PACKET_BYTES, Hosts
+from ..traffic.jobs.builder import DEFAULT_TFLOPS
 from ..traffic.jobs.collectives import COLLECTIVES
+from ..traffic.jobs.models import MODELS
+from ..traffic.jobs.training import TRAINING
 from ..traffic.patterns import PATTERNS
+from ..traffic.readers.chakra_files import files_of
 from ..traffic.readers.names import INTERPOLATIONS, MAX_HOSTS_PER_TOR, choose, plain_name
 from ..traffic.readers.registry import CDF_FORMATS, FLOW_FORMATS
 from ..traffic.source import default_duration_ps
@@ -39,7 +43,7 @@ from .units import (
 )
 
 MIN_LOAD, MAX_LOAD = 1e-9, 2
-PATH_KEYS = ("scheduler", "workload", "pattern", "flows")
+PATH_KEYS = ("scheduler", "workload", "pattern", "flows", "job_model")
 """The settings that may name a file."""
 
 USERS_PREFIX = "scheduler."
@@ -79,13 +83,17 @@ def _scheduler(value: object) -> str | None:
     return name if is_users else choose("name", name, SCHEDULERS)
 
 
-def _pattern(value: object) -> str | None:
-    """A name, or a matrix's file; that keeps a dot, to be known as one even when it is gone."""
-    name = str(_path(value))
-    is_word = re.fullmatch(r"[\w -]*", name)
-    if plain_name(name) in PATTERNS or (is_word and not exists(name)):
-        return choose("name", name, PATTERNS)
-    return f"./{name}" if is_word else name
+def _name_or_file(known: Collection[str]) -> BeforeValidator:
+    """A file's name keeps a dot, to be known as one even when the file is gone."""
+
+    def parse(value: object) -> str | None:
+        name = str(_path(value))
+        is_word = re.fullmatch(r"[\w -]*", name)
+        if plain_name(name) in known or (is_word and not exists(name)):
+            return choose("name", name, known)
+        return f"./{name}" if is_word else name
+
+    return BeforeValidator(parse)
 
 
 def _speedup(value: Any) -> float:
@@ -155,6 +163,7 @@ _OR_NONE = BeforeValidator(lambda value: None if str(value).lower() == "none" el
 
 Rate = Annotated[int, _parsed(parse_rate_gbps), Field(ge=1, le=100_000)]
 Count = Annotated[int, _parsed(parse_count)]
+Positive = Annotated[Count, Field(ge=1, le=10**9)]
 Size = Annotated[int, _parsed(parse_bytes)]
 Fraction = Annotated[float, _parsed(parse_fraction)]
 Time = Annotated[str, _parsed(_time)]
@@ -178,18 +187,27 @@ class Config(Stored):
     workload: FileOrName = "hadoop"
     load: Annotated[float, _parsed(_load)] = 0.7
     speedup: Annotated[float, _parsed(_speedup)] = Field(1.0, ge=1, le=100)
-    pattern: Annotated[str, _parsed(_pattern)] = "uniform"
+    pattern: Annotated[str, _name_or_file(PATTERNS)] = "uniform"
     hot_fraction: Fraction = Field(0.125, gt=0, lt=1)
     hot_share: Fraction = Field(0.25, ge=0, le=1)
     incast_degree: Count = Field(32, ge=1)
     incast_period: Time = "100us"
     burst_bytes: Size = Field(64_000, ge=1, le=MAX_FLOW_BYTES)
 
-    job: Annotated[str, _one_of(*COLLECTIVES)] | None = None
+    job: Annotated[str, _one_of(*COLLECTIVES, TRAINING)] | None = None
     job_bytes: Size = Field(100_000_000, ge=1, le=MAX_FLOW_BYTES)
     job_ranks: Count | None = Field(None, ge=2)
     job_iterations: Count = Field(1, ge=1, le=1_000_000)
     job_compute: Time = format_time(0)
+    job_model: Annotated[str, _name_or_file(MODELS)] = "gpt3-175b"
+    job_tp: Positive | None = None
+    job_pp: Positive | None = None
+    job_dp: Positive | None = None
+    job_ep: Positive | None = None
+    job_sequence: Positive | None = None
+    job_micro_batch: Positive = 1
+    job_batch: Positive | None = None
+    job_tflops: float = Field(DEFAULT_TFLOPS, ge=0.001, le=10**9)
 
     flows: FileOrName | None = None
     eager_bytes: Size = Field(0, ge=0, le=MAX_FLOW_BYTES)
@@ -277,9 +295,12 @@ class Config(Stored):
 
     def input_files(self) -> list[Path]:
         """The files that the run reads."""
-        keys = [key for key in PATH_KEYS if key != "pattern" or self.pattern not in PATTERNS]
-        paths = [Path(name) for key in keys if (name := getattr(self, key))]
-        return [path for path in paths if isfile(path)]
+        built_in = {"pattern": tuple(PATTERNS), "job_model": tuple(MODELS)}
+        names = {key: getattr(self, key) for key in PATH_KEYS}
+        paths = [
+            Path(name) for key, name in names.items() if name and name not in built_in.get(key, ())
+        ]
+        return [file for path in paths for file in files_of(path) if isfile(file)]
 
     def part(self, kind: type[Part]) -> Part:
         """The named tuple `kind`, filled with the settings of its names. `_ps` parses a time."""

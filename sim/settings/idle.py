@@ -8,6 +8,7 @@ from ...golden_model.params import Params
 from ...golden_model.registry import SCHEDULERS, find_scheduler
 from ..fabric.failures import Faults, parse_failures
 from ..traffic.hosts import Hosts
+from ..traffic.jobs.training import TRAINING, Training
 from ..traffic.patterns import PACED, PATTERNS
 from ..traffic.source import TABLE, Source
 from .choice import Choice
@@ -48,11 +49,18 @@ def _traffic(config: Config, source: Source) -> Iterator[Rule]:
     yield "incast_degree incast_period", pattern != "incast", "without the pattern incast"
     yield "burst_bytes", pattern not in ("incast", *PACED), "on a pattern without bursts"
     yield "hosts_per_tor", not has_hosts, "without host_rate, a flow file, a job or a matrix"
-    stays_in_rack = source.intra_rack_flows or (source.job and source.job.stays_in_rack().any())
+    job, trains = source.job, config.job == TRAINING
+    stays_in_rack = source.intra_rack_flows or (
+        job and (job.stays_in_rack().any() or job.has_exchanges())
+    )
     yield "rack_rate", not stays_in_rack, "when every flow leaves its rack"
     yield "precision", source.job, "on a job, which runs once"
     yield "flow_format time_unit", not config.flows, "without a flow file"
     yield "job_bytes job_ranks job_iterations job_compute", not config.job, "without --job"
+    yield "job_bytes job_iterations job_compute", trains, "on a training step"
+    yield " ".join(Training._fields), not trains, "without --job training"
+    counts_flops = trains or (job and job.account)
+    yield "job_tflops", not counts_flops, "without --job training or a Chakra trace"
     yield "job_compute", config.job_iterations == 1, "on a job of one iteration"
     has_sends = config.eager_bytes and source.job and source.job.is_send().any()
     yield "eager_bytes", not has_sends, "without a GOAL file that sends"

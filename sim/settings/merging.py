@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Any
 from ...golden_model.errors import InputError
 from ...golden_model.registry import SCHEDULERS
 from ..fabric.failures import NO_FAULTS, parse_failures
+from ..traffic.jobs.models import MODELS
 from ..traffic.patterns import PATTERNS
+from ..traffic.readers.chakra_files import files_of
 from ..traffic.readers.names import check_workload
 from ..traffic.source import MATRIX, TABLE
 from ..traffic.workloads import WORKLOADS
@@ -29,8 +31,8 @@ def _beside(folder: Path, key: str, value: Any) -> Any:
     """A file that a configuration names is looked for beside it first."""
     if isinstance(value, list):
         return [_beside(folder, key, item) for item in value]
-    names = PATTERNS if key == "pattern" else (*SCHEDULERS, *WORKLOADS)
-    if isinstance(value, str) and value not in names and isfile(folder / value):
+    names = PATTERNS if key == "pattern" else (*SCHEDULERS, *WORKLOADS, *MODELS)
+    if isinstance(value, str) and value not in names and any(map(isfile, files_of(folder / value))):
         return str(folder / value)
     return value
 
@@ -58,6 +60,12 @@ def check_inputs(config: Config) -> None:
         raise SettingError(str(error), "workload") from None
     if config.pattern not in (*PATTERNS, MATRIX) and not exists(config.pattern):
         raise SettingError(f"cannot read {config.pattern}: no such file", "pattern")
+    if config.job_model not in MODELS and not exists(config.job_model):
+        names = ", ".join(MODELS)
+        cause = (
+            f"cannot read {config.job_model}: no such file; give a config.json, or one of {names}"
+        )
+        raise SettingError(cause, "job_model")
     if config.flows and config.flows != TABLE and not exists(config.flows):
         raise SettingError(f"cannot read {config.flows}: no such file", "flows")
 

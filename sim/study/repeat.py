@@ -4,9 +4,10 @@ import os
 import shlex
 from typing import Any
 
-from ..settings.config import PATH_KEYS, RATE_KEYS, Config, default_threshold
+from ..settings.config import RATE_KEYS, Config, default_threshold
 
-_FLAGS = (*PATH_KEYS, "job", "load", "duration", "seed", "tors", "planes", "topology")
+_FLAGS: tuple[str, ...] = ("scheduler", "workload", "pattern", "flows", "job")
+_FLAGS += ("load", "duration", "seed", "tors", "planes", "topology")
 
 
 def changed_settings(config: Config) -> dict[str, Any]:

@@ -15,14 +15,14 @@ from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 from ...golden_model.arrays import Ints
 from ..measure.metrics import Distribution
 from ..measure.probe import Floats
-from ..recording import Activities, Recording
+from ..recording import Activities, Recording, Stretches
 from ..result import SizeClass
 from .figures import COLOURS, STYLE, label_logarithmic, style_axes
 from .page import Chart
 from .report import size_name
 
 BLUE, RED, GREEN, PINK, ORANGE, SKY, _ = COLOURS
-GREY = "#8c8c8c"
+GREY, PALE = "#8c8c8c", "#e4e4e4"
 MOST_CELLS = 256
 """The most rows of ToRs or ranks in a picture, so that each row gets at least one pixel."""
 _JOB_COLUMNS = 800
@@ -255,7 +255,29 @@ def ranks_over_time(activities: Activities, end_us: float) -> Chart:
     picture = np.prod(layers, axis=0)
     if len(layers) > 1:
         colours["both"] = tuple(np.multiply(to_rgb(BLUE), to_rgb(ORANGE)))
+    description = "Each rank's transfers and computations over time"
+    return _job_chart(description, picture, colours, ranks, end_us)
 
+
+def uses_over_time(
+    stretches: Stretches, legend: dict[int, tuple[str, str]], end_us: float
+) -> Chart:
+    """`legend` has each use's name and colour. A pixel mixes the colours by their shares."""
+    rank, uses, *times_us = stretches
+    ranks, idle = int(rank.max()) + 1, np.array(to_rgb(PALE))
+    start, end = (time_us / end_us * _JOB_COLUMNS for time_us in times_us)
+    picture = idle
+    for use in np.unique(uses).tolist():
+        chosen = uses == use
+        shares = busy_shares(rank[chosen], start[chosen], end[chosen], ranks, _JOB_COLUMNS)
+        picture = picture + shares[..., None] * (np.array(to_rgb(legend[use][1])) - idle)
+    description = "What each GPU does or waits for over time"
+    return _job_chart(description, picture.clip(0, 1), dict(legend.values()), ranks, end_us)
+
+
+def _job_chart(
+    description: str, picture: Floats, colours: dict[str, Any], ranks: int, end_us: float
+) -> Chart:
     def draw(figure: Figure) -> None:
         axes, extent = figure.subplots(), (0, end_us, len(picture) * cell_size(ranks) - 0.5, -0.5)
         axes.imshow(picture, aspect="auto", interpolation="none", extent=extent)
@@ -266,5 +288,4 @@ def ranks_over_time(activities: Activities, end_us: float) -> Chart:
         _time_axis(axes, end_us)
         _legend(figure, [Patch(color=colour, label=label) for label, colour in colours.items()])
 
-    height = min(1.6 + 0.15 * ranks, 4.4)
-    return _wide_chart("Each rank's transfers and computations over time", draw, height)
+    return _wide_chart(description, draw, min(1.6 + 0.15 * ranks, 4.4))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..recording import Recording
+from ..recording import Recording, Stretches
 from ..result import Result
 from ..settings.units import format_us
 from . import run_charts as charts
@@ -17,6 +17,16 @@ from .table import Table
 
 _MOST_ROWS = 30
 _USE_COLOURS = charts.BLUE, charts.SKY, charts.GREEN, charts.RED, charts.ORANGE, charts.PINK
+_GPU_COLOURS = (
+    charts.ORANGE,
+    charts.PALE,
+    charts.SKY,
+    charts.GREEN,
+    charts.RED,
+    charts.BLUE,
+    charts.PINK,
+    charts.GREY,
+)
 _FAILED_PORTS = "failed ports"
 _OWN_COLOURS = {
     _FAILED_PORTS: "#000000",
@@ -84,6 +94,10 @@ def _tiles(result: Result) -> list[Tile]:
     if result.job_bound_us is not None:
         time = "unfinished" if result.job_time_us is None else _time(result.job_time_us)
         job = Tile("Job time", time, f"bound {_time(result.job_bound_us)}")
+        if result.job_gpu_use is not None:
+            tiles.insert(
+                0, Tile("GPUs' use", f"{result.job_gpu_use:.1%}", "of the time, computing")
+            )
         return [job, *(tile for tile in tiles if tile is not mice)]
     return tiles
 
@@ -143,10 +157,38 @@ def _link_changes(run: Recording) -> Section | None:
     return Section("Failures", text, table=table)
 
 
+def _rows_note(ranks: int) -> str:
+    size = charts.cell_size(ranks)
+    return f" A row is the mean of {size:,} ranks." * (size > 1)
+
+
+def _gpus_job(result: Result, stretches: Stretches, time_us: float) -> Section:
+    uses = zip(result.job_split, _GPU_COLOURS, strict=False)
+    shown = {at: use for at, use in enumerate(uses) if use[0].time_us or use[0].sent_bytes}
+    shares = [
+        Share(
+            each.use + f", {_size(each.sent_bytes)} sent" * bool(each.sent_bytes),
+            each.time_us / time_us,
+            _time(each.time_us),
+            colour,
+        )
+        for each, colour in shown.values()
+    ]
+    text = (
+        "The GPUs' time, as a mean and rank by rank. Communication counts only while a GPU waits "
+        f"for it and does not compute.{_rows_note(int(stretches.rank.max()) + 1)}"
+    )
+    legend = {at: (each.use, colour) for at, (each, colour) in shown.items()}
+    chart = charts.uses_over_time(stretches, legend, time_us)
+    return Section("The job", text, shares=shares, charts=[chart])
+
+
 def _job(run: Recording) -> Section | None:
     result, activities = run.result, run.activities
     if activities is None:
         return None
+    if run.stretches and result.job_time_us:
+        return _gpus_job(result, run.stretches, result.job_time_us)
     table, note = _first_rows(
         ["Part", "Start", "Time", "Bound"],
         [
@@ -156,12 +198,9 @@ def _job(run: Recording) -> Section | None:
     )
     if not len(activities.rank):
         return Section("The job", "No transfer or computation started.")
-    ranks = charts.cell_size(int(activities.rank.max()) + 1)
     text = (
-        "A transfer belongs to its sender, and lasts until its last byte is delivered. "
-        "Paler means busy for part of the time, and white waiting."
-        + f" A row is the mean of {ranks:,} ranks."
-        * (ranks > 1)
+        "A transfer belongs to its sender, and lasts until its last byte is delivered. Paler means "
+        f"busy for part of the time, and white waiting.{_rows_note(int(activities.rank.max()) + 1)}"
     )
     chart = charts.ranks_over_time(activities, result.job_time_us or run.edges_us[-1])
     shown = table if len(table.rows) > 1 else None

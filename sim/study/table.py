@@ -11,7 +11,8 @@ from ..settings.config import RATE_KEYS, TIME_KEYS
 from ..settings.units import parse_time_ps
 from .axes import setting, setting_keys
 
-_NOT_COLUMNS = {CASE, "by_size", "counters", "config", "job_parts", "warnings", "link_changes"}
+_NOT_COLUMNS = {CASE, "by_size", "counters", "config", "warnings", "link_changes"}
+_NOT_COLUMNS |= {"job_parts", "job_split"}
 _RATIOS = {"load", "offered_load", "goodput"}
 
 
@@ -66,7 +67,10 @@ def to_csv(rows: list[dict[str, Any]]) -> str:
 def result_rows(results: list[Result]) -> list[dict[str, Any]]:
     """One row per run."""
     return [
-        settings | _with_units(result.model_dump(exclude=_NOT_COLUMNS)) | result.counters
+        settings
+        | _with_units(result.model_dump(exclude=_NOT_COLUMNS))
+        | result.counters
+        | {f"job_{share.use.replace('-', '_')}_us": share.time_us for share in result.job_split}
         for result, settings in _settings(results)
     ]
 

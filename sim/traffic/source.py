@@ -8,8 +8,11 @@ from typing import Any, NamedTuple
 
 from .flows import Flows
 from .hosts import Hosts
+from .jobs.builder import Gpus
 from .jobs.collectives import collective_job
 from .jobs.graph import Job
+from .jobs.models import MODELS
+from .jobs.training import TRAINING, Training, plan_step, training_job
 from .patterns import PACED, PATTERNS, Traffic, weighted_flows
 from .workloads import SizeDistribution
 
@@ -36,6 +39,7 @@ class FlowFile(NamedTuple):
     time_unit: str | None
     size_unit: str | None
     eager_bytes: int
+    job_tflops: float
 
 
 class BuiltInJob(NamedTuple):
@@ -44,6 +48,7 @@ class BuiltInJob(NamedTuple):
     job_ranks: int | None
     job_iterations: int
     job_compute_ps: int
+    job_tflops: float
 
 
 class Source(NamedTuple):
@@ -84,6 +89,7 @@ def open_flow_file(file: FlowFile, hosts: Hosts, table: Any = None) -> Iterator[
         size_unit=file.size_unit,
         columns=table,
         keeps_hosts=bool(hosts.within_rack_gbps),
+        gpus=_gpus(hosts, file.job_tflops),
     ) as trace:
         draws_hosts = hosts.ends_per_tor > 1 and not file.hosts_per_tor
         description = trace.description + draws_hosts * (
@@ -92,7 +98,7 @@ def open_flow_file(file: FlowFile, hosts: Hosts, table: Any = None) -> Iterator[
         )
         if isinstance(trace, JobFile):
             job = trace.job.with_eager_sends(file.eager_bytes)
-            yield _job_source(job, file.duration_ps, description, trace.warnings)
+            yield _job_source(job, hosts, file.duration_ps, description, trace.warnings)
             return
         yield Source(
             lambda: hosts.spread(trace.chunks()) if draws_hosts else trace.chunks(),
@@ -106,10 +112,24 @@ def open_flow_file(file: FlowFile, hosts: Hosts, table: Any = None) -> Iterator[
         )
 
 
+def _gpus(hosts: Hosts, tflops: float) -> Gpus:
+    within_gbps = hosts.within_rack_gbps
+    return Gpus(hosts.per_tor, within_gbps or hosts.link_rate, bool(within_gbps), tflops)
+
+
 def _job_source(
-    job: Job, duration_ps: int | None, description: str, warnings: tuple[str, ...] = ()
+    job: Job,
+    hosts: Hosts,
+    duration_ps: int | None,
+    description: str,
+    warnings: tuple[str, ...] = (),
 ) -> Source:
     """Without a duration, a job lasts at least until its last fixed start, as a flow list does."""
+    if job.has_exchanges() and not hosts.rack_rate:
+        warnings += (
+            f"collectives within a rack run at {hosts.host_rate or hosts.link_rate} Gb/s, like one "
+            "link; if the GPUs have a faster way, give it, as in --set rack_rate=2400Gbps",
+        )
     least_ps = duration_ps or int(job.operations["earliest_ps"].max()) + 1
     is_whole = duration_ps is None
     return Source(
@@ -117,10 +137,14 @@ def _job_source(
     )
 
 
-def built_in_job_source(
-    wanted: BuiltInJob, traffic: Traffic, sizes: Sizes, hosts: Hosts, matrix: Any = None
-) -> Source:
-    ranks = wanted.job_ranks or traffic.tors * hosts.per_tor
+def _built_in_job(wanted: BuiltInJob, training: Training, hosts: Hosts) -> tuple[Job, str]:
+    ranks, gpus = wanted.job_ranks or hosts.tors * hosts.per_tor, _gpus(hosts, wanted.job_tflops)
+    if wanted.job == TRAINING:
+        from .readers.model_config import read_model
+
+        model = MODELS.get(training.job_model) or read_model(Path(training.job_model))
+        step, description = plan_step(training, model, ranks, hosts.per_tor)
+        return training_job(step, gpus), f"{description} job_tflops={gpus.tflops:g}"
     job = collective_job(
         wanted.job,
         ranks=ranks,
@@ -128,16 +152,29 @@ def built_in_job_source(
         size_bytes=wanted.job_bytes,
         iterations=wanted.job_iterations,
         compute_ps=wanted.job_compute_ps,
+        has_links=gpus.have_links,
     )
-    description = f"{wanted.job} of {wanted.job_bytes:,} B on {ranks:,} ranks, {job.summary()}"
-    source = _job_source(job, traffic.duration_ps, description)
+    return job, f"{wanted.job} of {wanted.job_bytes:,} B on {ranks:,} ranks"
+
+
+def built_in_job_source(
+    wanted: BuiltInJob,
+    training: Training,
+    traffic: Traffic,
+    sizes: Sizes,
+    hosts: Hosts,
+    matrix: Any = None,
+) -> Source:
+    job, description = _built_in_job(wanted, training, hosts)
+    description += f", {job.summary()}"
+    source = _job_source(job, hosts, traffic.duration_ps, description)
     if not traffic.load:
         return source
     background = generated_source(traffic, sizes, hosts, matrix)
     return source._replace(
         chunks=background.chunks,
         description=f"{description}; over {background.description}",
-        warnings=background.warnings,
+        warnings=source.warnings + background.warnings,
     )
 
 

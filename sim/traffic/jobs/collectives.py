@@ -1,6 +1,7 @@
-"""The built-in jobs: a collective, repeated with a computation in between."""
+"""The transfers of each collective, and the built-in jobs that repeat one."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +22,8 @@ class Transfers(NamedTuple):
 
 
 class Collective(NamedTuple):
-    transfers: Callable[[int, int], Transfers]
-    """From the ranks, and the bytes of each."""
+    transfers: Callable[[int, int, bool], Transfers]
+    """From the ranks, the bytes of each, and whether their hosts have links."""
     count: Callable[[int], int]
     """How many transfers that makes, without making them."""
 
@@ -32,16 +33,19 @@ def _share(size_bytes: int, shares: int | Ints, which: Ints) -> Ints:
     return np.maximum(size_bytes // shares + (which < size_bytes % shares), 1)
 
 
-def _ring(ranks: int, size_bytes: int) -> Transfers:
+def _ring(laps: int, ranks: int, size_bytes: int, has_links: bool) -> Transfers:
     """Each rank passes on the share that it got in the step before."""
-    step, src = np.divmod(np.arange(2 * (ranks - 1) * ranks), ranks)
+    step, src = np.divmod(np.arange(laps * (ranks - 1) * ranks), ranks)
     dst = (src + 1) % ranks
     before = np.arange(len(src) - ranks)
     after = (step[before] + 1) * ranks + dst[before]
+    if has_links:
+        # Two steps on one link would take turns, end together, and go on as a growing convoy.
+        before, after = np.tile(before, 2), np.concatenate([after, before + ranks])
     return Transfers(src, dst, _share(size_bytes, ranks, (src - step) % ranks), before, after)
 
 
-def _halving_doubling(ranks: int, size_bytes: int) -> Transfers:
+def _halving_doubling(ranks: int, size_bytes: int, has_links: bool) -> Transfers:
     """Ranks beyond a power of two hand their data to one below it, and get the sum back."""
     levels = ranks.bit_length() - 1
     core = 1 << levels
@@ -75,21 +79,33 @@ def _halving_doubling_count(ranks: int) -> int:
     return (2 * levels << levels) + 2 * (ranks - (1 << levels))
 
 
-def _all_to_all(ranks: int, size_bytes: int) -> Transfers:
+def _all_to_all(ranks: int, size_bytes: int, has_links: bool) -> Transfers:
     shift, src = np.divmod(np.arange(ranks, ranks * ranks), ranks)
     dst = (src + shift) % ranks
     return Transfers(src, dst, _share(size_bytes, ranks, dst), src[:0], src[:0])
 
 
+ALL_REDUCE = Collective(partial(_ring, 2), lambda ranks: 2 * (ranks - 1) * ranks)
+REDUCE_SCATTER = ALL_GATHER = Collective(partial(_ring, 1), lambda ranks: (ranks - 1) * ranks)
+"""Each is one lap of an all-reduce. A rank's bytes are those of all the shares."""
+ALL_TO_ALL = Collective(_all_to_all, lambda ranks: (ranks - 1) * ranks)
+
 COLLECTIVES = {
-    "ring-allreduce": Collective(_ring, lambda ranks: 2 * (ranks - 1) * ranks),
+    "ring-allreduce": ALL_REDUCE,
     "halving-doubling": Collective(_halving_doubling, _halving_doubling_count),
-    "all-to-all": Collective(_all_to_all, lambda ranks: (ranks - 1) * ranks),
+    "all-to-all": ALL_TO_ALL,
 }
 
 
 def collective_job(
-    name: str, *, ranks: int, hosts_per_tor: int, size_bytes: int, iterations: int, compute_ps: int
+    name: str,
+    *,
+    ranks: int,
+    hosts_per_tor: int,
+    size_bytes: int,
+    iterations: int,
+    compute_ps: int,
+    has_links: bool = False,
 ) -> Job:
     """When an iteration's last transfer is delivered, all ranks compute, and the next begins."""
     count = COLLECTIVES[name].count(ranks)
@@ -99,7 +115,7 @@ def collective_job(
         check_size(total)
     except InputError as error:
         raise InputError(f"{name}: {error}; use fewer ranks or iterations") from None
-    src, dst, sizes, before, after = COLLECTIVES[name].transfers(ranks, size_bytes)
+    src, dst, sizes, before, after = COLLECTIVES[name].transfers(ranks, size_bytes, has_links)
     everyone = np.arange(ranks)
     gate, computations = count, count + 1 + everyone
     once = np.concatenate(

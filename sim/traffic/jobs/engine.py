@@ -8,7 +8,7 @@ from ....golden_model.arrays import Ints, Records
 from ...jit import inlined, kernel
 from .. import events
 from ..flows import MAX_TIME_PS, NEVER
-from .graph import COMPUTE, ECHO, MAX_OPERATIONS, NONE, RECEIVE, TRANSFER, TURNSTILE, Job
+from .graph import COMPUTE, ECHO, EXCHANGE, MAX_OPERATIONS, NONE, RECEIVE, TRANSFER, TURNSTILE, Job
 from .mailboxes import Mail, meet, new_mail
 
 # A time is NONE until it has come. `turn` counts the operations in the order in which they start.
@@ -175,7 +175,7 @@ def _start(engine: Engine, index: int, now_ps: int) -> None:
     if state["partner"] == NONE:
         meet(engine.mail, engine.states, index, kind == RECEIVE)
     takes_ps = 0
-    if kind == COMPUTE:
+    if kind in (COMPUTE, EXCHANGE):
         takes_ps = amount
     elif kind == ECHO:
         takes_ps = links.propagation_ps

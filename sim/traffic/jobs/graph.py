@@ -1,7 +1,7 @@
 """A job: its operations, and which of them wait for which."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,25 +10,41 @@ from ....golden_model.arrays import Bools, Ints, Records
 from ....golden_model.errors import InputError
 from ....memory import require_memory
 
-TRANSFER, COMPUTE, RECEIVE, ECHO, GATE, TURNSTILE = range(6)
+TRANSFER, COMPUTE, EXCHANGE, RECEIVE, ECHO, GATE, TURNSTILE = range(7)
 """The kinds of operation. The last three are signals, and no part of the job's work.
 
-An echo takes one propagation. A gate opens when it has as many signals as it needs. A turnstile
-lets one more of its followers go at each signal.
+An exchange is a whole collective within one rack. An echo takes one propagation. A gate opens when
+it has as many signals as it needs. A turnstile lets one more of its followers go at each signal.
 """
 NONE = -1
 ANY = -1
 """As the peer or the tag of a receive."""
 
-# `amount` is a transfer's bytes or a computation's ps. `part` is a transfer's iteration or coflow.
+# `amount` is a transfer's bytes, and otherwise ps. `part` is a transfer's iteration or coflow.
 # A computation has a `processor`, and so has a GOAL send, which is a transfer that waits for one.
 OPERATION = np.dtype(
-    [(name, "i8") for name in ("amount", "earliest_ps", "tag")]
-    + [(name, "i4") for name in ("kind", "rank", "peer", "processor", "part", "needs", "line")],
+    [(name, "i8") for name in ("amount", "earliest_ps", "tag", "line")]
+    + [(name, "i4") for name in ("kind", "rank", "peer", "processor", "part", "needs")],
     align=True,
 )
 MAX_OPERATIONS = 100_000_000
 _PEAK_BYTES_PER_OPERATION = 250
+
+SPAN = np.dtype([(name, "i4") for name in ("rank", "use", "begin", "end")])
+"""From one signal to another, a rank's time has this use."""
+COMPUTING, IDLE = range(2)
+"""The first two uses. A rank is idle while it has no span."""
+
+
+class Account(NamedTuple):
+    """What the ranks of a job of GPUs spend their time on."""
+
+    uses: tuple[str, ...]
+    """Where spans overlap, the first of their uses counts."""
+    sent_bytes: tuple[int, ...]
+    """[use]"""
+    ranks: int
+    spans: Records
 
 
 @dataclass(frozen=True)
@@ -44,6 +60,21 @@ class Job:
     """The names of its iterations or coflows."""
     mailboxes: Ints | None = None
     """[operation, pattern] Where sends and receives meet, or NONE; see mailboxes.py."""
+    entry_name: str = ""
+    """In a binary file, `line` numbers the entries of a rank, which are called so."""
+    account: Account | None = None
+    parameters: int | None = None
+    """Of the model that it trains."""
+
+    def place(self, index: int) -> str:
+        """Where its file has this operation; empty if it has no place."""
+        rank, line = self.operations[["rank", "line"]][index].tolist()
+        if line == NONE:
+            return ""
+        return f"{self.entry_name} {line} of rank {rank}" if self.entry_name else f"line {line}"
+
+    def has_exchanges(self) -> bool:
+        return bool((self.operations["kind"] == EXCHANGE).any())
 
     def leaves_rack(self) -> Bools:
         """[operation] Whether it is a flow in the optical network."""
@@ -68,8 +99,8 @@ class Job:
         return replace(self, first_follower=first_follower)
 
     def summary(self) -> str:
-        kinds = np.bincount(self.operations["kind"], minlength=COMPUTE + 1)
-        counts = {"transfer": kinds[TRANSFER], "computation": kinds[COMPUTE]}
+        kinds = np.bincount(self.operations["kind"], minlength=EXCHANGE + 1)
+        counts = dict(zip(("transfer", "computation", "in-rack exchange"), kinds, strict=False))
         return ", ".join(f"{n:,} {noun}{'s' * int(n != 1)}" for noun, n in counts.items() if n)
 
 
@@ -82,7 +113,7 @@ def check_size(operations: int) -> None:
 
 def new_operations(count: int, **columns: ArrayLike) -> Records:
     operations = np.zeros(count, OPERATION)
-    for name, values in ({"processor": NONE, "part": NONE} | columns).items():
+    for name, values in ({"processor": NONE, "part": NONE, "line": NONE} | columns).items():
         operations[name] = values
     return operations
 

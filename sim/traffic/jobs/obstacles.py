@@ -5,7 +5,7 @@ import numpy as np
 from ....golden_model.arrays import Ints, Records
 from .graph import ANY, NONE, RECEIVE, TRANSFER, Job
 
-_LINES_SHOWN = 6
+_PLACES_SHOWN = 6
 
 
 def name_obstacle(job: Job, states: Records) -> str:
@@ -18,9 +18,9 @@ def name_obstacle(job: Job, states: Records) -> str:
         path[index] = len(path)
         index = int(awaited[index])
     if index in path:
-        return _cycle(job.name, operations["line"][list(path)[path[index] :]])
+        return _cycle(job, np.array(list(path)[path[index] :]))
     operation = operations[index]
-    place = f"{job.name}, line {operation['line']}" if operation["line"] else job.name
+    place = ", ".join(filter(None, [job.name, job.place(index)]))
     if operation["kind"] == RECEIVE:
         source = "any rank" if operation["peer"] == ANY else f"rank {operation['peer']}"
         tag = "any tag" if operation["tag"] == ANY else f"tag {operation['tag']}"
@@ -53,10 +53,10 @@ def _awaited(job: Job, states: Records) -> Ints:
     return awaited
 
 
-def _cycle(name: str, lines: Ints) -> str:
-    first, *others = dict.fromkeys(np.roll(lines, -int(lines.argmin())).tolist())
-    more = f" and {len(others) - _LINES_SHOWN:,} more" * (len(others) > _LINES_SHOWN)
-    way = ", then ".join(f"line {line}" for line in others[:_LINES_SHOWN]) + more
-    return f"{name}, line {first}: a cycle; this waits for itself" + f", by way of {way}" * bool(
-        way
-    )
+def _cycle(job: Job, members: Ints) -> str:
+    members = members[job.operations["line"][members] != NONE]
+    members = np.roll(members, -int(job.operations["line"][members].argmin()))
+    first, *others = dict.fromkeys(map(job.place, members.tolist()))
+    more = f" and {len(others) - _PLACES_SHOWN:,} more" * (len(others) > _PLACES_SHOWN)
+    way = f", by way of {', then '.join(others[:_PLACES_SHOWN])}{more}" * bool(others)
+    return f"{job.name}, {first}: a cycle; this waits for itself{way}"

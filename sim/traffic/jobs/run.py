@@ -1,5 +1,6 @@
 """A job in one run: checked and bounded beforehand, and summed up afterwards."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from .bounds import find_bounds, ports_of, spans_of_parts
 from .engine import LAST_END_PS, WORK_LEFT, JobLinks, advance_to_end, new_engine
 from .graph import COMPUTE, NONE, Job
 from .obstacles import name_obstacle
+from .split import Share, Stretches, find_stretches, split_time
 
 
 class Part(NamedTuple):
@@ -26,6 +28,8 @@ class Outcome(NamedTuple):
     time_ps: int | None
     bound_ps: int
     parts: list[Part]
+    split: list[Share]
+    parameters: int | None
     intra_rack_flows: int
     warnings: tuple[str, ...]
 
@@ -83,13 +87,23 @@ class JobRun:
             )
             for name, start, end, bound in zip(job.parts, *spans, strict=True)
         ]
+        time_ps, account = int(engine.counts[LAST_END_PS]), job.account
         return Outcome(
-            int(engine.counts[LAST_END_PS]) if is_done else None,
+            time_ps if is_done else None,
             bounds.job_ps,
             parts,
+            split_time(account, self.stretches, time_ps) if account and self.stretches else [],
+            job.parameters,
             int(np.count_nonzero(job.stays_in_rack() & (states["start_ps"] != NONE))),
             () if is_done else (f"the job did not finish: {name_obstacle(job, states)}",),
         )
+
+    @cached_property
+    def stretches(self) -> Stretches | None:
+        """Only for a job of GPUs that has finished."""
+        if not self.job.account or self.engine.counts[WORK_LEFT]:
+            return None
+        return find_stretches(self.job.account, self.engine.states)
 
     def activities(self) -> Activities:
         kinds, states = self.job.operations["kind"], self.engine.states

@@ -1,6 +1,7 @@
 """A file of flows while it is being read: what its reader is given, and what that finds out."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 
 from ....golden_model.errors import InputError
 from ...settings.units import TIME_UNITS_PS, parse_count
+from ..jobs.builder import Gpus
 from ..jobs.graph import check_size
 from . import table
 from .flow_values import Flow, FlowRules
@@ -44,6 +46,7 @@ class FlowFile:
     rules: FlowRules
     given_unit_ps: int | None
     given_unit_bytes: int | None
+    gpus: Gpus
     table: Any = None
     """Columns in memory. With these, `path` is only a name for messages."""
     head: list[Row] = field(default_factory=list)
@@ -52,6 +55,8 @@ class FlowFile:
     """All of a text file."""
     unit_is_assumed: bool = False
     warnings: list[str] = field(default_factory=list)
+    content: str = ""
+    """What its reader has found or assumed, for the run's description."""
 
     @property
     def known(self) -> FlowFormat:
@@ -61,6 +66,10 @@ class FlowFile:
 
     def warn(self, cause: str, line: int | None = None) -> None:
         self.warnings.append(f"{self.path}{f', line {line}' if line else ''}: {cause}")
+
+    def warn_of_unmodelled(self, counts: Counter[str]) -> None:
+        if found := [f"{what} ({count:,})" for what, count in counts.items() if count]:
+            self.warn(f"not modelled: {'; '.join(found)}")
 
     def settle_units(self, own_unit_ps: int | None = None, own_bytes: int | None = None) -> None:
         """Choose each unit: a flag's if there is one, else the file's own, else the format's."""

@@ -3,18 +3,16 @@
 import re
 from array import array
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from ....golden_model.arrays import Records
 from ....golden_model.errors import InputError
 from ...settings.units import format_time
 from ..flows import MAX_FLOW_BYTES, MAX_TIME_PS
 from ..jobs import graph
-from ..jobs.graph import ANY, COMPUTE, RECEIVE, TRANSFER, Job, numbered
-from ..jobs.mailboxes import assign_mailboxes, ends_of_messages
+from ..jobs.graph import ANY, COMPUTE, RECEIVE, TRANSFER, Job
 from .flow_file import FlowFile
+from .goal_job import goal_job
 from .text import error_at, excerpt, located, read_blocks
 
 _LABEL = r"[^\W\d]\w*+"
@@ -85,7 +83,7 @@ class _Schedule:
         self._rank_lines: dict[int, int] = {}
         self._labels: dict[str, int] = {}
         self._forward: list[tuple[int, str, str, str]] = []
-        self._nic_line = 0
+        self._first_with_nic: int | None = None
 
     def read_line(self, line: int, text: str) -> None:
         if operation := _OPERATION.fullmatch(text):
@@ -157,8 +155,8 @@ class _Schedule:
         else:
             kind, amount = RECEIVE, 0
             other = ANY if peer in _ANY_SPELLINGS else self._checked_rank(peer)
-        if nic and not self._nic_line and int(nic):
-            self._nic_line = line
+        if nic and self._first_with_nic is None and int(nic):
+            self._first_with_nic = self.count
         tag_number = ANY if tag in _ANY_SPELLINGS else int(tag or 0)
         self._values.extend((kind, self._rank, other, amount, tag_number, int(cpu or 0), line))
         self.count += 1
@@ -184,37 +182,4 @@ class _Schedule:
         del columns, self._values
         if missing := self._ranks - len(self._rank_lines):
             file.warn(f"{missing:,} of {self._ranks:,} ranks have no block; is the file cut short?")
-        if self._nic_line:
-            file.warn(
-                "nic is ignored: a rank's flows share all the ports of its ToR", self._nic_line
-            )
-        empty = np.flatnonzero((operations["kind"] == TRANSFER) & (operations["amount"] == 0))
-        if len(empty):
-            operations["amount"][empty] = 1
-            file.warn("a send of 0 bytes is carried as 1 byte", operations["line"][empty[0]])
-        _number_processors(operations)
-        _warn_of_surplus_sends(file, operations)
-        mailboxes = assign_mailboxes(operations)
-        hosts_per_tor = file.rules.hosts_per_tor
-        job = graph.link(str(file.path), operations, self._signals, self._waiters, hosts_per_tor)
-        return replace(job, mailboxes=mailboxes)
-
-
-def _number_processors(operations: Records) -> None:
-    """Each `cpu` of each rank gets its own number. A receive needs none."""
-    processors = numbered(operations["processor"], operations["rank"])
-    operations["processor"] = np.where(operations["kind"] == RECEIVE, graph.NONE, processors)
-
-
-def _warn_of_surplus_sends(file: FlowFile, operations: Records) -> None:
-    """Count by receiver, source and tag, but across those of which the receiver ever takes any."""
-    messages = np.flatnonzero(operations["kind"] != COMPUTE)
-    is_send, tags = operations["kind"][messages] == TRANSFER, operations["tag"][messages]
-    sources, receivers = ends_of_messages(operations, messages)
-    for key in (sources, tags):
-        key[np.isin(receivers, receivers[(key == ANY) & ~is_send])] = ANY
-    groups = numbered(tags, sources, receivers)
-    surplus = np.bincount(groups, np.where(is_send, 1, -1))
-    if unreceived := int(surplus[surplus > 0].sum()):
-        last = messages[is_send & (surplus[groups] > 0)][-1]
-        file.warn(f"no recv takes {unreceived:,} of the sends; they run", operations["line"][last])
+        return goal_job(file, operations, self._signals, self._waiters, self._first_with_nic)

@@ -67,6 +67,17 @@ FLOW_FORMATS = {
         mark=r"(?i)(.*\*/\s*)?(num_ranks\s*\d|rank\s*\d+\s*\{)",
         reader="goal",
     ),
+    "goal-binary": FlowFormat(
+        "binary GOAL", time_unit="ns", mark=(4223).to_bytes(8, "little"), reader="goal_binary"
+    ),
+    # Its files are known by their names; see chakra_files.py.
+    "chakra": FlowFormat("Chakra", time_unit="us", mark=b"", reader="chakra"),
+    "simai": FlowFormat(
+        "SimAI",
+        time_unit="ns",
+        mark=r'"?(HYBRID_[A-Z_]+|MICRO|DATA|MODEL)\b',
+        reader="simai",
+    ),
     "coflow": FlowFormat(
         "coflow benchmark",
         time_unit="ms",

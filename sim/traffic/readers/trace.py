@@ -13,8 +13,10 @@ import numpy as np
 from ....golden_model.errors import InputError
 from ...settings.units import TIME_SPELLINGS, TIME_UNITS_PS, format_time
 from ..flows import MAX_TIME_PS, Flows
+from ..jobs.builder import Gpus
 from ..jobs.graph import Job
 from . import table
+from .chakra_files import is_chakra
 from .flow_file import FlowFile
 from .flow_values import FLOW, FlowRules
 from .marks import marked_flow_format, reader_module
@@ -62,6 +64,7 @@ def open_trace(
     size_unit: str | None = None,
     columns: Any = None,
     keeps_hosts: bool = False,
+    gpus: Gpus = Gpus(),  # noqa: B008 (a tuple)
 ) -> Iterator[Trace | JobFile]:
     """Read and check all of `path`. The options override what is recognised in the file.
 
@@ -74,7 +77,10 @@ def open_trace(
             f"--hosts-per-tor must be from 1 to {MAX_HOSTS_PER_TOR:,}, not {hosts_per_tor}"
         )
     rules = FlowRules(tors, hosts_per_tor or 1)
-    file = FlowFile(path, flow_format or "", rules, _unit_ps(time_unit), size_unit_bytes(size_unit))
+    units = _unit_ps(time_unit), size_unit_bytes(size_unit)
+    file = FlowFile(
+        path, flow_format or "", rules, *units, gpus._replace(per_rack=rules.hosts_per_tor)
+    )
     if columns is None:
         _recognise(file)
     else:
@@ -82,7 +88,8 @@ def open_trace(
     with naming_the_right_option(path, "--flows", file.head):
         batches = reader_module(file.known.reader).read(file)
     if isinstance(batches, Job):
-        yield JobFile(batches, f"{_reading(file)}, {batches.summary()}", tuple(file.warnings))
+        description = ", ".join(filter(None, [_reading(file), file.content, batches.summary()]))
+        yield JobFile(batches, description, tuple(file.warnings))
         return
     with ExitStack() as stack:
         try:
@@ -101,7 +108,9 @@ def open_trace(
 
 def _recognise(file: FlowFile) -> None:
     """Find the format by its mark, if it has one, and open a file that is text."""
-    marks = {name: known.mark for name, known in FLOW_FORMATS.items()}
+    if not file.format and is_chakra(file.path):
+        file.format = "chakra"
+    marks = {name: known.mark for name, known in FLOW_FORMATS.items() if known.mark}
     for name, mark in marks.items():
         if isinstance(mark, bytes) and not file.format and _begins_with(file.path, mark):
             file.format = name
