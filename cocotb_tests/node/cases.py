@@ -338,20 +338,23 @@ async def every_address(bench: NodeBench) -> None:
 async def restart_with_ports_down(bench: NodeBench) -> None:
     """They count as working at once. Then a reset comes in a slot in which a peer is heard."""
     params = bench.params
-    await bench.join()
+    await bench.join(force_down=1 << params.planes - 1)
     bench.peers = Peers(cut_rx={0}, unheard=1)
     noticed = min(PATIENCE * params.planes // (params.tors - 1), 2 * PATIENCE)
     await bench.epochs(noticed + 4 * params.delay_epochs + 2)
     bench.peers, bench.steps = Peers(), True
     await bench.idle(SETTLE_CYCLES)
     await bench.host.get("rx_down", "tx_down")
+    await bench.host.set(force_down=0)
     await bench.until(lambda: bench.shadow.orders and bench.shadow.orders.hear)
     bench.enqueue.send([(0, 1)] * 100)
     await bench.idle(SETTLE_CYCLES)
     await _brief_reset(bench)
     await bench.host.get("events")
-    await bench.join()
+    await bench.join(force_down=1)
     await traffic(bench, params.window)
+    await bench.reset(RESET_CYCLES)
+    await bench.host.get("events")
 
 
 CASES = (

@@ -116,7 +116,7 @@ FILL = CORE | _by_mutant(
 NODE = _by_mutant(
     (
         "this reset lasts hundreds of cycles, in which the register empties; its users are reset",
-        "sequencer.epoch_at_#",
+        "sequencer.epoch_at_# walk.steps",
     ),
     (
         "this register is set while the node only listens, before anything uses it",
@@ -125,11 +125,23 @@ NODE = _by_mutant(
     (
         "rst lasts four cycles, in which this register gets its reset value from those before it",
         "joining.forget joining.restart registers.counts_joins registers.counts_missed_epochs "
-        "registers.counts_untimely",
+        "registers.counts_untimely queues.answers receiver.crossing_1.copies",
     ),
     (
         "AXI has the host's valids low during a reset, so no transfer begins",
         "registers.bus__arready registers.bus__awready",
+    ),
+    (
+        "a set from before rst waits until the lengths are cleared, and then stores a zero",
+        "queues.will_set",
+    ),
+    (
+        "the idle pipeline hashes this offset too; the others pass through it before the walk",
+        "links.hashed_0_#/dff0.D0/inv",
+    ),
+    (
+        "the silence ends after an epoch's first slot, so the node speaks by the next first slot",
+        "optics.opens_slots/or0.B0/const1",
     ),
     (
         "at worst a stale length is passed on; listening refreshes all",
