@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .sim.study.capacity import Capacity, capacity
     from .sim.study.notebook import Study, sweep
 
-__version__ = "1.2.0.dev0"
+__version__ = "1.2.0"
 __all__ = [
     "Capacity",
     "CheckFailed",

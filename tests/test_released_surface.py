@@ -39,7 +39,7 @@ FLAGS = {
 }
 TARGETS = (
     "help sim test lint verilog waves synth formal mutate coverage paper bench clean "
-    "bitstream floors intervals"
+    "bitstream floors intervals bounds long"
 )
 PARAMS = (
     "tors planes window knockout divided weight_bits advert_slots count_pending link_gbps "
@@ -72,7 +72,7 @@ def test_a_command_keeps_its_flags(name):
 
 def test_the_package_keeps_its_names():
     names = "CheckFailed Config InputError Params Recording Result Study record simulate sweep"
-    for name in names.split():
+    for name in [*names.split(), "Capacity", "capacity"]:
         assert name in qps_tor.__all__ and getattr(qps_tor, name).__name__ == name
 
 

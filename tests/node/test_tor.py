@@ -16,6 +16,7 @@ from qps_tor.hdl.tor.params import TorParams, clock_mhz, fitted
 from qps_tor.verilator import run_verilator
 
 EXAMPLE = REPO / "examples" / "two_tors.v"
+RELEASED = REPO / "tests" / "data" / "release_1_2"
 
 
 def test_four_tors_that_fill_carry_frames_in_every_corner():
@@ -40,6 +41,19 @@ def test_the_example_moves_its_frames_with_four_states(folder):
     lines = subprocess.check_output(["vvp", "-n", "sim"], cwd=folder, text=True).splitlines()
     assert lines[-1] == "PASS"
     assert sum("has given out 1518 B" in line for line in lines) == 2
+
+
+@pytest.mark.skipif(not shutil.which("iverilog"), reason="Icarus Verilog is not installed")
+def test_the_bench_of_1_2_fits_its_ports(folder):
+    words = ["iverilog", "-o", "old", RELEASED / EXAMPLE.name, "qps_tor_tor.v"]
+    result = subprocess.run(words, cwd=folder, capture_output=True, text=True)
+    assert (result.returncode, result.stderr) == (0, "")
+
+
+@pytest.mark.parametrize("name", ["qps_tor_tor.vh", "qps_tor_tor_registers.vh"])
+def test_it_has_the_macros_of_1_2(folder, name):
+    old, new = ((each / name).read_text() for each in (RELEASED, folder))
+    assert set(re.findall(r"`define .*", old)) <= set(new.splitlines())
 
 
 def test_the_export_passes_lint_and_says_how_to_make_it_again(folder):
