@@ -28,6 +28,10 @@ class Job(NamedTuple):
 
 _ROTORNET = "run --scheduler rotornet"
 _HOSTS = "run --load 0.6 --set host_rate=100Gbps"
+_GPT_3 = (
+    "run --job training --set job_tp=8 --set job_pp=8 --set job_batch=1536 --hosts-per-tor 8 "
+    "--set host_rate=100Gbps --set rack_rate=2400Gbps"
+)
 JOBS = {
     "help": Job("--help", "--help"),
     "start": Job("Start-up alone", "run --duration 1us", is_raced=True),
@@ -62,6 +66,7 @@ JOBS = {
         is_raced=True,
     ),
     "ring": Job("A ring all-reduce of 1 GB", "run --job ring-allreduce --set job_bytes=1GB"),
+    "training": Job("A step of GPT-3 on 1,024 GPUs", _GPT_3),
     "goal": Job(
         "GOAL, 0.5 million operations", "run --flows {flows}", partial(write_ring, 500_000)
     ),
