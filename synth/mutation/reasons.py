@@ -124,7 +124,7 @@ NODE = _by_mutant(
     ),
     (
         "rst lasts four cycles, in which this register gets its reset value from those before it",
-        "joining.forget joining.restart registers.counts_joins registers.counts_missed_epochs "
+        "joining.restart registers.counts_joins registers.counts_missed_epochs "
         "registers.counts_untimely queues.answers receiver.crossing_1.copies",
     ),
     (
