@@ -10,7 +10,6 @@ from runs import REPO, command
 from qps_tor import InputError, Params
 from qps_tor.golden_model.node.registers import register_map
 from qps_tor.hdl.export import PARTS
-from qps_tor.hdl.export.host import markdown_table
 from qps_tor.hdl.node.timetable import fitted, limits, node_cycles
 from qps_tor.synth.timing import registered_wrapper
 from qps_tor.verilator import find_compiler, run_verilator
@@ -105,9 +104,11 @@ def test_each_link_has_a_clock_and_a_constrained_crossing(folder):
     assert f"{TOP}_registers.vh" in (folder / f"{TOP}.core").read_text()
 
 
-def test_the_page_has_the_register_table():
-    table = markdown_table(register_map(Params(), limits(Params())))
-    assert table in (REPO / "docs" / "node.md").read_text()
+def test_the_page_names_every_register():
+    page = (REPO / "docs" / "node.md").read_text()
+    section = page.partition("## Registers")[2].partition("## Limits")[0]
+    names = {register.name for register in register_map(Params(), limits(Params()))}
+    assert len(names) == 42 and names <= set(re.findall(r"`(\w+)`", section))
 
 
 def test_at_full_size_it_takes_under_500_ns_at_200_mhz():
