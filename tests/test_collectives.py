@@ -24,10 +24,11 @@ def heard_from(transfers, ranks):
     return [{rank}.union(*map(carries, indices)) for rank, indices in enumerate(into)]
 
 
+@pytest.mark.parametrize("has_links", [False, True])
 @pytest.mark.parametrize("ranks", RANKS)
 @pytest.mark.parametrize("name", COLLECTIVES)
-def test_every_rank_hears_from_all(name, ranks):
-    transfers = COLLECTIVES[name].transfers(ranks, 1000)
+def test_every_rank_hears_from_all(name, ranks, has_links):
+    transfers = COLLECTIVES[name].transfers(ranks, 1000, has_links)
     assert len(transfers.src) == COLLECTIVES[name].count(ranks)
     assert heard_from(transfers, ranks) == [set(range(ranks))] * ranks
 
@@ -35,17 +36,20 @@ def test_every_rank_hears_from_all(name, ranks):
 @pytest.mark.parametrize("ranks", RANKS)
 @pytest.mark.parametrize("name", ["ring-allreduce", "halving-doubling"])
 def test_an_allreduce_moves_the_least_that_it_can(name, ranks):
-    assert COLLECTIVES[name].transfers(ranks, 100_003).size_bytes.sum() == 2 * (ranks - 1) * 100_003
+    assert (
+        COLLECTIVES[name].transfers(ranks, 100_003, False).size_bytes.sum()
+        == 2 * (ranks - 1) * 100_003
+    )
 
 
 def test_halving_doubling_on_six_ranks():
-    src, dst, sizes, *_ = COLLECTIVES["halving-doubling"].transfers(6, 800)
+    src, dst, sizes, *_ = COLLECTIVES["halving-doubling"].transfers(6, 800, False)
     sent = [(int(to), int(size)) for at, to, size in zip(src, dst, sizes, strict=True) if at == 1]
     assert sent == [(0, 400), (3, 200), (3, 200), (0, 400), (5, 800)]
 
 
 def test_all_to_all_sends_a_share_to_each_other_rank():
-    src, dst, sizes, *_ = COLLECTIVES["all-to-all"].transfers(3, 900)
+    src, dst, sizes, *_ = COLLECTIVES["all-to-all"].transfers(3, 900, False)
     pairs = [(a, b, 300) for a in range(3) for b in range(3) if a != b]
     assert Counter(zip(src, dst, sizes, strict=True)) == Counter(pairs)
 
