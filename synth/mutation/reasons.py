@@ -136,7 +136,7 @@ NODE = _by_mutant(
         "queues.will_set",
     ),
     (
-        "the idle pipeline hashes this offset too; the others pass through it before the walk",
+        "this epoch's rotation is then wrong for a few cycles after the strobe, before it is used",
         "links.hashed_0_#/dff0.D0/inv",
     ),
     (

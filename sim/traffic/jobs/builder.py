@@ -52,7 +52,7 @@ def checked_ps(time_ps: int) -> int:
 
 
 def checked_bytes(size_bytes: int) -> int:
-    """No message is empty."""
+    """A size of 0 becomes 1 B, since a flow cannot be empty."""
     if not 0 <= size_bytes <= MAX_FLOW_BYTES:
         raise InputError(f"a size of {size_bytes:,} B is not from 0 to {MAX_FLOW_BYTES:,}")
     return max(size_bytes, 1)

@@ -42,7 +42,7 @@ class Stage(NamedTuple):
 class Lockstep:
     """Between two collectives that leave a rack, all computations become one operation.
 
-    So do all the exchanges of the same groups. Their order cannot change when the last one ends.
+    So do all the exchanges of the same groups. That changes their order, but not their total time.
     """
 
     def __init__(self, builder: Builder, ranks: Ints, last: Ints | None = None) -> None:

@@ -22,14 +22,14 @@ class Model(NamedTuple):
 
     @property
     def attention_parameters(self) -> int:
-        """Of one layer, as the next."""
+        """Of one layer."""
         head_size = self.head_size or self.hidden // self.heads
         weights = 2 * (self.heads + self.kv_heads) * head_size * self.hidden
         return weights + 4 * self.hidden * self.is_gpt
 
     @property
     def feed_forward_parameters(self) -> int:
-        """Of one expert."""
+        """Of one layer's feed-forward block, or of one expert in it."""
         if self.is_gpt:
             return 2 * self.hidden * self.feed_forward + self.feed_forward + self.hidden
         return 3 * self.hidden * self.feed_forward

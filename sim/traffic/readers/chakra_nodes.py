@@ -47,9 +47,7 @@ class Node(NamedTuple):
 
     def number(self, name: str) -> int | None:
         value = self.attributes.get(name.encode())
-        if isinstance(value, bytes | float) and not (
-            isinstance(value, float) and value.is_integer()
-        ):
+        if isinstance(value, bytes) or (isinstance(value, float) and not value.is_integer()):
             raise InputError(f"its {name} is no whole number")
         return None if value is None else int(value)
 
