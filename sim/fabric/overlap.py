@@ -15,7 +15,7 @@ from ..background import usable_threads
 from ..control.interface import Conditions, ControlPlane
 from ..jit import Stage, call, inlined, is_compiled, kernel, pause, swap
 
-_WORTHWHILE_TORS, _WORTHWHILE_QUEUES = 32, 256
+_WORTHWHILE_TORS, _WORTHWHILE_QUEUES = 32, 64
 """With fewer ToRs or queues, handing an epoch over costs more than it saves."""
 _PATIENT_POLLS, _NAP_US = 4000, 200
 
