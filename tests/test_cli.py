@@ -53,6 +53,15 @@ def test_flags_override_a_file_whose_paths_are_relative_to_it(call, tmp_path):
     assert "500" in output
 
 
+def test_a_file_may_have_a_name_that_is_built_in_for_another_setting(call, tmp_path):
+    (tmp_path / "study").mkdir()
+    (tmp_path / "study" / "google").write_text("src,dst,bytes,start_ns\n0,1,500,0\n")
+    (tmp_path / "study" / "run.toml").write_text('flows = "google"\ntors = 4\nplanes = 2\n')
+    status, output, _ = call("run", "--config=study/run.toml", "--json")
+    assert status == 0
+    assert json.loads(output)["flows"] == 1
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

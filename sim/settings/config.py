@@ -33,6 +33,7 @@ from ..traffic.readers.chakra_files import files_of
 from ..traffic.readers.names import INTERPOLATIONS, MAX_HOSTS_PER_TOR, choose, plain_name
 from ..traffic.readers.registry import CDF_FORMATS, FLOW_FORMATS
 from ..traffic.source import default_duration_ps
+from ..traffic.workloads import WORKLOADS
 from .units import (
     format_time,
     parse_bytes,
@@ -43,8 +44,14 @@ from .units import (
 )
 
 MIN_LOAD, MAX_LOAD = 1e-9, 2
-PATH_KEYS = ("scheduler", "workload", "pattern", "flows", "job_model")
-"""The settings that may name a file."""
+PATH_KEYS: dict[str, Collection[str]] = {
+    "scheduler": SCHEDULERS,
+    "workload": WORKLOADS,
+    "pattern": PATTERNS,
+    "flows": (),
+    "job_model": MODELS,
+}
+"""The settings that may name a file, each with the built-in names that go before any file's."""
 
 USERS_PREFIX = "scheduler."
 """It begins the name of each setting that a user's scheduler declares for itself."""
@@ -295,11 +302,8 @@ class Config(Stored):
 
     def input_files(self) -> list[Path]:
         """The files that the run reads."""
-        built_in = {"pattern": tuple(PATTERNS), "job_model": tuple(MODELS)}
         names = {key: getattr(self, key) for key in PATH_KEYS}
-        paths = [
-            Path(name) for key, name in names.items() if name and name not in built_in.get(key, ())
-        ]
+        paths = [Path(name) for key, name in names.items() if name and name not in PATH_KEYS[key]]
         return [file for path in paths for file in files_of(path) if isfile(file)]
 
     def part(self, kind: type[Part]) -> Part:

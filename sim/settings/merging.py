@@ -9,14 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...golden_model.errors import InputError
-from ...golden_model.registry import SCHEDULERS
 from ..fabric.failures import NO_FAULTS, parse_failures
 from ..traffic.jobs.models import MODELS
 from ..traffic.patterns import PATTERNS
 from ..traffic.readers.chakra_files import files_of
 from ..traffic.readers.names import check_workload
 from ..traffic.source import MATRIX, TABLE
-from ..traffic.workloads import WORKLOADS
 from .cases import CASE, CaseError, check_name
 from .config import PATH_KEYS, USERS_PREFIX, Config, SettingError
 
@@ -31,10 +29,9 @@ def _beside(folder: Path, key: str, value: Any) -> Any:
     """A file that a configuration names is looked for beside it first."""
     if isinstance(value, list):
         return [_beside(folder, key, item) for item in value]
-    names = PATTERNS if key == "pattern" else (*SCHEDULERS, *WORKLOADS, *MODELS)
-    if isinstance(value, str) and value not in names and any(map(isfile, files_of(folder / value))):
-        return str(folder / value)
-    return value
+    if not isinstance(value, str) or value in PATH_KEYS[key]:
+        return value
+    return str(folder / value) if any(map(isfile, files_of(folder / value))) else value
 
 
 def _is_failure(item: str) -> bool:
