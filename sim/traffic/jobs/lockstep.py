@@ -1,5 +1,6 @@
 """Ranks that all do the same things, one after another, and the groups that they form."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ USES = ("computation", "bubble", "tensor", "expert", "pipeline", "data")
 TENSOR, EXPERT, PIPELINE, DATA = range(2, 6)
 
 
-class Groups(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Groups:
     use: int
     members: Ints
     """[group, member] Places among the ranks of a stage."""
@@ -49,7 +51,7 @@ class Lockstep:
         """Without `last` to wait for, its first operations are a computation for each rank."""
         self._builder, self._ranks, self._last = builder, ranks, last
         self._compute_ps = 0
-        self._exchanges: dict[int, tuple[Groups, Exchange]] = {}
+        self._exchanges: dict[Groups, Exchange] = {}
 
     def compute(self, time_ps: int) -> None:
         self._compute_ps += time_ps
@@ -60,11 +62,8 @@ class Lockstep:
             return
         if gpus.share_a_rack(ranks).all():
             more = gpus.exchange(collective, ranks.shape[1], checked_bytes(size_bytes))
-            _, earlier = self._exchanges.get(id(groups), (groups, Exchange()))
-            self._exchanges[id(groups)] = (
-                groups,
-                Exchange(*map(sum, zip(earlier, more, strict=True))),
-            )
+            earlier = self._exchanges.get(groups, Exchange())
+            self._exchanges[groups] = Exchange(*map(sum, zip(earlier, more, strict=True)))
         else:
             ready = self.last()[groups.members]
             self._end(
@@ -87,7 +86,7 @@ class Lockstep:
             if self._last is not None:
                 builder.wait(computations, self._last)
             self._last = computations
-        for groups, exchange in self._exchanges.values():
+        for groups, exchange in self._exchanges.items():
             members = groups.members
             self._end(
                 groups, builder.exchange(groups.use, ranks[members], self._last[members], exchange)
