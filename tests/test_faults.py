@@ -1,5 +1,6 @@
 """Lost messages and failed links."""
 
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -174,7 +175,7 @@ def test_skipping_idle_epochs_changes_nothing_that_the_tors_know(monkeypatch):
     }
     skipping = run_with_flows(rows, **network)
     monkeypatch.setattr(clock, "skip", lambda timing, epoch, start_ps: epoch)
-    monkeypatch.setattr(clock, "run_epochs", clock.run_epochs.__wrapped__)
+    monkeypatch.setattr(clock.run_epochs, "bind", partial(clock.run_epochs.bind, interpreted=True))
     stepping = run_with_flows(rows, **network)
     assert skipping[0].epochs < 0.7 * stepping[0].epochs
     assert (skipping[0].link_changes, skipping[1]) == (stepping[0].link_changes, stepping[1])

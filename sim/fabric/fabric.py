@@ -206,6 +206,13 @@ class Fabric:
             return self._job.carry_stage(plain, self.pool.queues, arrivals)
         return plain(self.pool.queues, arrivals)
 
+    def _epoch_loop(self, template: clock.Clock, arrivals: Flows, observer: Observer) -> Stage:
+        stages = template.stages._replace(
+            carry=self._carry_stage(arrivals, template.timing.limits),
+            sample_order=observer.order_stage(self.pool.queues),
+        )
+        return clock.run_epochs.bind(template._replace(stages=stages))
+
     def _run_batch(
         self, template: clock.Clock, batch: Batch, observer: Observer, hand_over: Callable[[], None]
     ) -> int:
@@ -214,14 +221,15 @@ class Fabric:
         template = template._replace(
             starts_ps=batch.flows.start_ps, following_ps=batch.following_ps
         )
+        bound_queues = None
         while True:
-            carry = self._carry_stage(batch.flows, template.timing.limits)
-            order = observer.order_stage(self.pool.queues)
+            # Binding takes as long as a hundred quiet epochs, so it waits for new arrays.
+            if self.pool.queues is not bound_queues:
+                bound_queues = self.pool.queues
+                run_epochs = self._epoch_loop(template, batch.flows, observer)
             started, epochs = time.perf_counter(), state["epochs"]
-            status = clock.run_epochs(
-                template._replace(stages=template.stages._replace(carry=carry, sample_order=order)),
-                min(self._epochs_per_call, self._standstill.most_epochs(int(state["epoch"]))),
-            )
+            most_epochs = self._standstill.most_epochs(int(state["epoch"]))
+            status = run_epochs(min(self._epochs_per_call, most_epochs))
             epochs_per_s = (state["epochs"] - epochs + 1) / (time.perf_counter() - started)
             self._epochs_per_call = min(int(epochs_per_s * _CALL_S) + 1, self._most_epochs)
             if status == clock.CONFLICT:

@@ -167,7 +167,9 @@ class Pool:
         unread = finished[: counts[UNREAD]]
         counts[READ] += len(unread)
         counts[UNREAD] = 0
-        self.queues, self._being_read = self.queues._replace(finished=self._being_read), finished
+        if len(unread):
+            self.queues = self.queues._replace(finished=self._being_read)
+            self._being_read = finished
         return unread
 
     def abandon_flows(self, piggyback_bytes: int) -> tuple[Records, int]:
