@@ -223,7 +223,7 @@ class Fabric:
         )
         bound_queues = None
         while True:
-            # Binding takes as long as a hundred quiet epochs, so it waits for new arrays.
+            # Binding the loop's arguments is slow, so redo it only if the pool has new arrays.
             if self.pool.queues is not bound_queues:
                 bound_queues = self.pool.queues
                 run_epochs = self._epoch_loop(template, batch.flows, observer)

@@ -167,6 +167,7 @@ class Pool:
         unread = finished[: counts[UNREAD]]
         counts[READ] += len(unread)
         counts[UNREAD] = 0
+        # Swapping the two buffers makes the epoch loop bind its arguments again, which is slow.
         if len(unread):
             self.queues = self.queues._replace(finished=self._being_read)
             self._being_read = finished
