@@ -35,7 +35,7 @@ def _compiled(tool: str) -> Path:
         _run(tool, ["--version"], folder, _LIMIT_S, compiled=folder)
 
     package, _ = _ENTRY_POINTS[tool]
-    # The kernels' toolchain names the CPU, on which this machine code depends too.
+    # Machine code is specific to a CPU, and toolchain() identifies this one.
     key = fingerprint(*map(version, (package, "yowasp-runtime", "wasmtime")), *toolchain())
     return cached_build("tools", f"{tool}-{key}", build)
 
